@@ -182,6 +182,17 @@ class Track(Section):
     mask_radius: float = _setting(0.6, "Stars this close to a compact peak are masked [deg]", ge=0)
 
 
+class Growth(Section):
+    """One fit for each stream, over all the stars along it."""
+
+    max_gap: float = _setting(
+        20.0, "Longest gap that a stream is followed across [deg]", ge=2, le=40
+    )
+    all_stars_above: float = _setting(
+        8.0, "Every kind of star is weighed for fits above this significance", ge=0
+    )
+
+
 class Candidate(Section):
     """The false-alarm threshold."""
 
@@ -213,6 +224,7 @@ class Settings(Section):
     link: Link = Link()
     stream: Stream = Stream()
     track: Track = Track()
+    growth: Growth = Growth()
     candidate: Candidate = Candidate()
 
     @model_validator(mode="after")
