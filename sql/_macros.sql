@@ -1,5 +1,6 @@
 -- Spherical geometry and window arithmetic, for the tables and for your own queries.
 -- Angles are in degrees.
+-- A parameter named dec is quoted, because DuckDB 1 takes the bare word for a type there.
 
 CREATE MACRO wrap_360(angle) AS (angle % 360 + 360) % 360;
 
@@ -16,24 +17,24 @@ CREATE MACRO ra_reach(dec0, radius) AS CASE
 END;
 
 -- A star's unit vector in the frame centred on (ra0, dec0), which is astropy's SkyOffsetFrame.
-CREATE MACRO offset_x(ra, dec, ra0, dec0) AS
+CREATE MACRO offset_x(ra, "dec", ra0, dec0) AS
     sin(radians(dec)) * sin(radians(dec0))
     + cos(radians(dec)) * cos(radians(dec0)) * cos(radians(ra - ra0));
-CREATE MACRO offset_y(ra, dec, ra0) AS cos(radians(dec)) * sin(radians(ra - ra0));
-CREATE MACRO offset_z(ra, dec, ra0, dec0) AS
+CREATE MACRO offset_y(ra, "dec", ra0) AS cos(radians(dec)) * sin(radians(ra - ra0));
+CREATE MACRO offset_z(ra, "dec", ra0, dec0) AS
     sin(radians(dec)) * cos(radians(dec0))
     - cos(radians(dec)) * sin(radians(dec0)) * cos(radians(ra - ra0));
 
 CREATE MACRO longitude(x, y) AS degrees(atan2(y, x));
 CREATE MACRO latitude(x, y, z) AS degrees(atan2(z, sqrt(x * x + y * y)));
 
-CREATE MACRO offset_lon(ra, dec, ra0, dec0) AS
+CREATE MACRO offset_lon(ra, "dec", ra0, dec0) AS
     longitude(offset_x(ra, dec, ra0, dec0), offset_y(ra, dec, ra0));
-CREATE MACRO offset_lat(ra, dec, ra0, dec0) AS
+CREATE MACRO offset_lat(ra, "dec", ra0, dec0) AS
     latitude(offset_x(ra, dec, ra0, dec0), offset_y(ra, dec, ra0), offset_z(ra, dec, ra0, dec0));
 
 -- The position angle, east of north and in radians, of that frame's north as seen at a star.
-CREATE MACRO offset_tilt(ra, dec, ra0, dec0) AS atan2(
+CREATE MACRO offset_tilt(ra, "dec", ra0, dec0) AS atan2(
     sin(radians(dec0)) * sin(radians(ra - ra0)),
     cos(radians(dec0)) * cos(radians(dec))
     + sin(radians(dec0)) * sin(radians(dec)) * cos(radians(ra - ra0))
@@ -46,8 +47,8 @@ CREATE MACRO offset_to_ra(lon, lat, ra0, dec0) AS wrap_360(ra0 + offset_lon(lon,
 CREATE MACRO offset_to_dec(lon, lat, dec0) AS offset_lat(lon, lat, 0, -dec0);
 
 -- The Galactic pole and the longitude of the celestial pole are those of ESA 1997 (Hipparcos).
-CREATE MACRO galactic_b(ra, dec) AS 90 - angular_separation(ra, dec, 192.85948, 27.12825);
-CREATE MACRO galactic_l(ra, dec) AS wrap_360(122.93192 - degrees(atan2(
+CREATE MACRO galactic_b(ra, "dec") AS 90 - angular_separation(ra, dec, 192.85948, 27.12825);
+CREATE MACRO galactic_l(ra, "dec") AS wrap_360(122.93192 - degrees(atan2(
     offset_y(ra, dec, 192.85948), offset_z(ra, dec, 192.85948, 27.12825)
 )));
 
