@@ -58,6 +58,7 @@ def build(
     files: Any = (),
     *,
     patches: Sequence[str | Sequence[float]] = (),
+    add_patches: Sequence[str | Sequence[float]] = (),
     model: str | None = None,
     settings: Mapping[str, Any] | None = None,
     until: str | None = None,
@@ -74,7 +75,7 @@ def build(
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.workspace import Workspace
 
-    changes = changed_settings(settings, patches, model)
+    changes = changed_settings(workspace, settings, patches, add_patches, model)
     sources = list(files) if isinstance(files, list | tuple) else [files]
     machines = Machines(device, workers, scheduler)
     return run_build(

@@ -7,12 +7,11 @@ from typing import Any
 
 from vmduck.diagnosis import warnings_for
 from vmduck.errors import VmduckError
-from vmduck.noise import calibration_warnings
-from vmduck.patches import choose_patches, own_patches, parse_centre
+from vmduck.patches import choose_patches, parse_centres
 from vmduck.pipeline import star_files, tasks, workspace_graph
 from vmduck.progress import Reporter
 from vmduck.scoring.gpu_slots import own_device
-from vmduck.settings_file import SettingsFile
+from vmduck.settings_file import SettingsFile, flatten
 from vmduck.warehouse.executors import Job, Machines, Outcome, available_cores, run_patches
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.runner import Hardware, describe
@@ -32,18 +31,26 @@ class BuildResult:
 
 
 def changed_settings(
+    folder: str | Path,
     settings: Mapping[str, Any] | None,
     patches: Sequence[str | Sequence[float]],
+    added: Sequence[str | Sequence[float]],
     model: str | None,
 ) -> dict[str, Any]:
     """Patches and the model are settings too, so a later build remembers them."""
-    changes = dict(settings or {})
+    changes = flatten(settings or {})
     if len(patches):
-        texts = (p if isinstance(p, str) else ",".join(map(str, p)) for p in patches)
-        changes["patch.centres"] = [list(parse_centre(text)) for text in texts]
-        own_patches(changes["patch.centres"])
+        changes["patch.centres"] = parse_centres(patches)
     if model is not None:
         changes["model.name"] = str(Path(model).resolve()) if Path(model).suffix else model
+    stored = SettingsFile(Workspace(folder).folder, changes).settings.patch
+    # A new list or layout replaces all the patches that were named before.
+    if "patch.layout" in changes and stored.centres:
+        changes.setdefault("patch.centres", [])
+    if changes.keys() & {"patch.centres", "patch.layout"} and stored.added:
+        changes.setdefault("patch.added", [])
+    if len(added):
+        changes["patch.added"] = parse_centres([*changes.get("patch.added", stored.added), *added])
     return changes
 
 
@@ -82,7 +89,6 @@ def run_build(
             outcomes.append(job.run(sky, reporter))
         _raise_failures(outcomes, len(patches))
         warnings = warnings_for(Snapshot(workspace, graph), config.values)
-        warnings += calibration_warnings(workspace.manifest(), config.values)
     for warning in warnings:
         reporter.warn(warning)
     made = [table for outcome in outcomes for table in outcome.made]

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from vmduck.limits import patch_values, scaling_warnings
+from vmduck.noise import calibration_warnings
 from vmduck.warehouse.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -22,10 +24,14 @@ def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
     """One message for each trouble, naming the patches that have it."""
     patches_with: dict[str, list[str]] = defaultdict(list)
     with snapshot.connect() as con:
-        for name in snapshot.manifest.patches:
-            for message in _Patch(snapshot, con, name, values).troubles():
+        for name, patch in snapshot.manifest.patches.items():
+            for message in _Patch(snapshot, con, name, patch_values(patch, values)).troubles():
                 patches_with[message].append(name)
-    return [f"{_listed(names)}: {message}" for message, names in patches_with.items()]
+    return [
+        *(f"{_listed(names)}: {message}" for message, names in patches_with.items()),
+        *scaling_warnings(snapshot.manifest, values),
+        *calibration_warnings(snapshot.manifest, values),
+    ]
 
 
 def _listed(names: list[str]) -> str:

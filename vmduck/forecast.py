@@ -8,6 +8,7 @@ import numpy as np
 
 from vmduck.catalogs.cells import cells_within
 from vmduck.errors import VmduckError
+from vmduck.limits import scaling_warnings
 from vmduck.patches import choose_patches, stars_in_cells
 from vmduck.pipeline import tasks, workspace_graph
 from vmduck.progress import Reporter
@@ -48,6 +49,8 @@ def forecast(
     if not manifest.sources.get("stars"):
         raise VmduckError(f"{workspace.folder} has no stars. Add some with `vmduck ingest FILE`.")
     choose_patches(workspace, manifest, config.settings, reporter)
+    for warning in scaling_warnings(manifest, config.values):
+        reporter.warn(warning)
     work = tasks(manifest, config.values)
     steps = graph.needed_for(graph.tables if until is None else [until])
     stale = stale_steps(workspace, graph, work, steps, thorough=False)

@@ -18,7 +18,14 @@ DEFAULT_NOISE = "vmduck's simulated empty skies"
 CALIBRATION = "calibration"  # its key in a manifest's `meta`
 
 # These change which fits are shown, or which random sky is searched, but not how noisy it is.
-_HARMLESS = ("candidate.", "stream.min_sigma", "patch.centres", "seed")
+_HARMLESS = (
+    "candidate.",
+    "stream.min_sigma",
+    "patch.centres",
+    "patch.added",
+    "patch.layout",
+    "seed",
+)
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
 

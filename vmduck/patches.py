@@ -1,4 +1,4 @@
-"""Choose the patches to search: the user's, the paper's, or some centred on the data."""
+"""Choose the patches to search: the user's, the paper's, or enough to cover the stars."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cell_directions, cells_within, direction
 from vmduck.errors import VmduckError
+from vmduck.limits import scale_limits
 from vmduck.pipeline import search_graph
 from vmduck.progress import Reporter
 from vmduck.settings import Settings
@@ -25,9 +26,18 @@ _LEFT_OUT = {
     367, 368, 369, 375, 376, 377, 378, 380, 381, 387, 388, 389, 396, 405,
 }  # fmt: skip
 
-# Patches centred on the data claim this share of their fiducial radius, so that they overlap
-# about as the paper's do, and a stream can be followed from one to the next.
-_CLAIMED = 0.6
+_AUTOMATIC = "automatic_patches"  # in `meta`: the last choice made from the data, and its basis
+_FEWEST_STARS = 300  # in a disc; fewer can be neither scored nor fitted
+_LISTED = 12
+
+# The mean place of the stars in each cell of a grid whose cells have about equal areas.
+_PLACES = """
+    SELECT count(*) AS n, avg(ra) AS ra, avg(dec) AS dec FROM stars
+    GROUP BY
+        floor(dec / $size),
+        floor(ra * cos(radians((floor(dec / $size) + 0.5) * $size)) / $size)
+    ORDER BY round(avg(dec), 6), round(avg(ra), 6)
+"""
 
 
 def parse_centre(text: str) -> tuple[float, float]:
@@ -42,6 +52,14 @@ def parse_centre(text: str) -> tuple[float, float]:
             f"from -90 to 90; got {text!r}."
         )
     return ra, dec
+
+
+def parse_centres(centres: Iterable[str | Sequence[float]]) -> list[list[float]]:
+    """Texts or pairs, as a setting holds them: checked, and each only once."""
+    texts = (c if isinstance(c, str) else ",".join(map(str, c)) for c in centres)
+    parsed = list(dict.fromkeys(map(parse_centre, texts)))
+    own_patches(parsed)
+    return [list(centre) for centre in parsed]
 
 
 def paper_patches(nside: int = _PAPER_NSIDE, min_latitude: float = 30.0) -> Centres:
@@ -73,41 +91,82 @@ def own_patches(centres: Iterable[Sequence[float]]) -> Centres:
 def choose_patches(
     workspace: Workspace, manifest: Manifest, settings: Settings, reporter: Reporter
 ) -> None:
-    """Set `manifest.patches`. A choice made from the data is kept until the data change."""
+    """Set `manifest.patches`, each with any limits that are scaled for it."""
     if manifest.meta.get(INHERITED):
         return
+    if manifest.meta.pop("patches_chosen_for", None):  # how earlier releases marked their choice
+        radius = settings.fiducial.radius
+        manifest.meta[_AUTOMATIC] = {"radius": radius, "patches": manifest.patches}
     if settings.patch.centres:
-        manifest.patches = own_patches(settings.patch.centres)
-        manifest.meta.pop("patches_chosen_for", None)
-        return
-    basis = [
-        [part.checksum for part in manifest.sources["stars"]],
-        settings.patch.model_dump(mode="json"),
-        settings.fiducial.radius,
-        settings.search.min_stars,
-    ]
-    if manifest.meta.get("patches_chosen_for") == basis:
-        return
-    counts = stars_in_cells(workspace)
-    paper = paper_patches(settings.patch.nside, settings.patch.min_latitude)
-    chosen = {
-        name: patch
-        for name, patch in paper.items()
-        if _coverage(counts, patch, settings.fiducial.radius) >= settings.patch.min_coverage
-    }
-    if chosen:
-        reporter.note(f"The stars cover {len(chosen)} of the paper's {len(paper)} patches.")
+        chosen = own_patches([*settings.patch.centres, *settings.patch.added])
     else:
-        was_automatic = "patches_chosen_for" in manifest.meta
-        earlier = [p for n, p in manifest.patches.items() if was_automatic and n not in paper]
-        chosen = own_patches(_centre_on_data(counts, earlier, settings))
-        listed = " ".join(f"--patch {p['ra']:g},{p['dec']:g}" for p in chosen.values())
-        reporter.note(
-            f"The stars cover none of the paper's patches, so patches are centred on the data: "
-            f"{listed}"
+        if settings.patch.layout == "paper":
+            chosen = _paper_with_stars(workspace, settings, reporter)
+        else:
+            chosen = _automatic(workspace, manifest, settings, reporter)
+        chosen = chosen | own_patches(settings.patch.added)
+    manifest.patches = {name: dict(patch) for name, patch in chosen.items()}
+    scale_limits(Snapshot(workspace, search_graph()), manifest, settings)
+
+
+def _paper_with_stars(workspace: Workspace, settings: Settings, reporter: Reporter) -> Centres:
+    paper = paper_patches(settings.patch.nside, settings.patch.min_latitude)
+    shares = coverages(workspace, paper, settings.fiducial.radius)
+    chosen = {name: patch for name, patch in paper.items() if shares[name]}
+    if not chosen:
+        raise VmduckError(
+            f"No star lies in any of the paper's {len(paper)} patches. Use "
+            "`--set patch.layout=cover` to search where the stars are."
         )
-    manifest.patches = chosen
-    manifest.meta["patches_chosen_for"] = basis
+    if empty := len(paper) - len(chosen):
+        reporter.note(
+            f"{empty} of the paper's {len(paper)} patches hold no stars and are left out."
+        )
+    return chosen
+
+
+def _automatic(
+    workspace: Workspace, manifest: Manifest, settings: Settings, reporter: Reporter
+) -> Centres:
+    """The paper's patches that the stars fill, those chosen before, and more to cover the rest."""
+    patch, radius = settings.patch, settings.fiducial.radius
+    stars = [part.checksum for part in manifest.sources["stars"]]
+    basis = [stars, patch.nside, patch.min_latitude, patch.min_coverage]
+    last = manifest.meta.get(_AUTOMATIC, {})
+    earlier: Centres = last["patches"] if last.get("radius") == radius else {}
+    if earlier and last.get("basis") == basis:
+        return earlier
+    paper = paper_patches(patch.nside, patch.min_latitude)
+    shares = coverages(workspace, paper, radius)
+    filled = {name: paper[name] for name in paper if shares[name] >= patch.min_coverage}
+    own = [(p["ra"], p["dec"]) for p in earlier.values() if p["id"] >= 10_000]  # not a pixel's id
+    kept = [*own, *((p["ra"], p["dec"]) for p in filled.values())]
+    placed = own_patches([*own, *_cover_the_rest(workspace, kept, radius)])
+    chosen = filled | placed
+    if chosen != earlier:
+        listed = " ".join(f"{p['ra']:g},{p['dec']:g}" for p in placed.values())
+        where = f" ({listed})" if 0 < len(placed) <= _LISTED else ""
+        reporter.note(
+            f"Patches that cover the stars: {len(filled)} of the paper's {len(paper)}, and "
+            f"{len(placed)} placed on the data{where}."
+        )
+    manifest.meta[_AUTOMATIC] = {"basis": basis, "radius": radius, "patches": chosen}
+    return chosen
+
+
+def _cover_the_rest(
+    workspace: Workspace, kept: list[tuple[float, float]], radius: float
+) -> list[tuple[float, float]]:
+    from vmduck.covering import cover
+
+    with Snapshot(workspace, search_graph()).connect(["stars"]) as con:
+        cells = con.execute(_PLACES, {"size": radius / 14}).fetchnumpy()
+    # Rounding hides the order in which the means were summed.
+    places = direction(np.round(cells["ra"], 6), np.round(cells["dec"], 6))
+    discs = direction(*np.reshape(kept, (-1, 2)).T)
+    x, y, z = cover(places, np.asarray(cells["n"]), discs, radius, _FEWEST_STARS).T
+    ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).tolist()
+    return [(round(a % 360, 1) % 360, round(d, 1) + 0.0) for a, d in zip(ra, dec, strict=True)]
 
 
 def coverages(workspace: Workspace, patches: Centres, radius: float) -> dict[str, float]:
@@ -130,38 +189,3 @@ def _coverage(counts: np.ndarray, patch: dict[str, Any], radius: float) -> float
     cells = cells_within(patch["ra"], patch["dec"], max(radius, 1.0))
     area = np.hypot(*cell_directions()[cells, :2].T)
     return float(np.average(counts[cells] > 0, weights=area))
-
-
-def _centre_on_data(
-    counts: np.ndarray, earlier: list[dict[str, Any]], settings: Settings
-) -> list[tuple[float, float]]:
-    """Keep the earlier centres, then cover the remaining stars greedily."""
-    from scipy.spatial import KDTree
-
-    cells = np.flatnonzero(counts)
-    points, left = cell_directions()[cells], counts[cells]
-    areas = np.hypot(*points[:, :2].T)
-    centres = [(patch["ra"], patch["dec"]) for patch in earlier]
-    single = centres[0] if len(centres) == 1 else _mean_position(points, areas)
-    fits = points @ direction(*single) > np.cos(np.radians(settings.patch.radius + 1))
-    if len(centres) <= 1 and left[fits].sum() > 0.99 * left.sum():
-        return [single]
-
-    tree = KDTree(points)
-    chord = 2 * np.sin(np.radians(max(_CLAIMED * settings.fiducial.radius, 1.0)) / 2)
-    neighbours = tree.sparse_distance_matrix(tree, chord, output_type="coo_matrix").tocsr()
-    neighbours.data[:] = 1
-    enough = max(settings.search.min_stars, 0.25 * (neighbours @ left).mean())
-    for centre in centres:
-        left[tree.query_ball_point(direction(*centre), chord)] = 0
-    while (gain := neighbours @ left).max() >= enough or not centres:
-        claimed = neighbours[gain.argmax()].indices
-        centres.append(_mean_position(points[claimed], areas[claimed] * (left[claimed] > 0)))
-        left[claimed] = 0
-    return list(dict.fromkeys(centres))
-
-
-def _mean_position(points: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    x, y, z = weights @ points
-    ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    return round(float(ra % 360), 1) % 360, round(float(dec), 1)

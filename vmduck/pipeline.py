@@ -7,6 +7,7 @@ from typing import Any
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.crossmatch.tables import REFERENCES, crossmatch_steps
+from vmduck.limits import patch_values
 from vmduck.noise import noise_values
 from vmduck.resources import EXPECTATIONS_DIR, SQL_DIR
 from vmduck.stages import (
@@ -75,7 +76,7 @@ def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
     work = []
     for name, centre in manifest.patches.items():
         own = {f"centre.{key}": value for key, value in (_NO_EXCLUSIONS | centre).items()}
-        work.append(Task(name, {**values, **own}, {"stars": stars[name]}))
+        work.append(Task(name, patch_values(centre, values) | own, {"stars": stars[name]}))
     sky = {**values, **noise_values(manifest, values)}
     sky |= experiments.experiment_values(manifest, values)
     return [*work, Task(SKY, sky, manifest.sources, tuple(manifest.patches))]

@@ -4,7 +4,7 @@ Section numbers refer to Shih, Buckley & Necib 2023 (arXiv:2303.01529), whose va
 defaults.
 """
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -42,6 +42,10 @@ class Patch(Section):
     centres: list[Centre] = _setting(
         [], "[RA, Dec] of each patch; empty chooses them from the data"
     )
+    added: list[Centre] = _setting([], "[RA, Dec] of patches to search besides those")
+    layout: Literal["cover", "paper"] = _setting(
+        "cover", "With no centres: `cover` all the stars, or search only the `paper`'s patches"
+    )
     radius: float = _setting(15.0, "Radius of a patch [deg]", gt=0, le=45)
     max_parallax: float = _setting(1.0, "Stars with a larger parallax are left out [mas]")
     nside: int = _setting(6, "HEALPix grid of the paper's centres (Galactic, RING)", ge=1, le=8)
@@ -56,7 +60,7 @@ class Search(Section):
 
     width: float = _setting(6.0, "Width of a proper-motion window [mas/yr]", gt=0, le=1000)
     step: float = _setting(1.0, "Distance between neighbouring windows [mas/yr]", ge=0.01)
-    min_stars: int = _setting(20_000, "Fewest stars in a search region", ge=10)
+    min_stars: int = _setting(20_000, "Fewest stars in a search region; scaled if unset", ge=10)
     max_stars: int = _setting(1_000_000, "Most stars in a search region", ge=10)
 
     @model_validator(mode="after")
@@ -98,7 +102,7 @@ class Training(Section):
 class Roi(Section):
     """Sections 2.1, 3.1 and 4.1."""
 
-    min_stars: int = _setting(200, "Fewest fiducial stars in a region of interest", ge=1)
+    min_stars: int = _setting(200, "Fewest fiducial stars in an ROI; scaled if unset", ge=1)
     top_stars: int = _setting(100, "Highest-scoring stars kept from each", ge=2, le=2000)
 
 

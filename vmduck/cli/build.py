@@ -24,6 +24,10 @@ def build(
         list[str] | None,
         typer.Option(metavar="RA,DEC", help="Search a patch centred here. May be repeated."),
     ] = None,
+    add_patch: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RA,DEC", help="Search this patch as well as the present ones."),
+    ] = None,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="The scorer recipe, or a recipe file.")
     ] = None,
@@ -43,7 +47,8 @@ def build(
 ) -> None:
     """Search for streams, making only the tables that are missing or stale.
 
-    --patch, --model and --set are saved in the workspace's vmduck.toml for later builds.
+    Without --patch, patches cover all the stars. --patch, --add-patch, --model and --set are
+    saved in the workspace's vmduck.toml for later builds.
     """
     from vmduck.building import changed_settings, run_build
     from vmduck.cli.console import ConsoleReporter
@@ -53,7 +58,8 @@ def build(
     from vmduck.warehouse.workspace import Workspace
 
     machines = Machines(device, workers, scheduler)
-    changes = changed_settings(parse_assignments(assignments or []), patch or [], model)
+    settings = parse_assignments(assignments or [])
+    changes = changed_settings(workspace, settings, patch or [], add_patch or [], model)
     if dry_run and files:
         raise VmduckError(
             "--dry-run writes nothing, so it cannot ingest. Run `vmduck ingest` first."
