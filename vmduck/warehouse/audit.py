@@ -28,6 +28,7 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
 
     workspace, graph = snapshot.workspace, snapshot.graph
     own: dict[str, list[Part]] = {}
+    older: set[str] = set()  # tables that lack some of today's columns, or are not built
     with new_connection(graph) as con:
         for name in graph.tables:
             part = snapshot.parts.get(name, {}).get(partition)
@@ -36,7 +37,10 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
             elif partition == SKY and name in graph.sources:
                 own[name] = snapshot.parts_of(name)
             everything = snapshot.parts_of(name) if partition == SKY else []
-            create_view(con, workspace, graph, name, own.get(name, everything))
+            shown = own.get(name, everything)
+            whole = create_view(con, workspace, graph, name, shown)
+            if not whole or not (shown or name in graph.sources):
+                older.add(name)
         for name, parts in own.items():
             remedy = "Run `vmduck build` to remake it."
             if name in graph.sources:
@@ -49,10 +53,11 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
             if faults:
                 yield Finding(name, partition, problem="\n".join(faults))
                 continue
+            suite = Suite.load(graph.suites, graph.tables[name])
+            if suite.rows.inputs & older:  # newer rules may be about what is not there
+                suite = suite.only({rule for part in parts for rule in part.checks})
             try:
-                rules = Suite.load(graph.suites, graph.tables[name]).validate(
-                    con, describe(partition)
-                )
+                rules = suite.validate(con, describe(partition))
                 yield Finding(name, partition, len(rules))
             except CheckFailed as failure:
                 yield Finding(name, partition, problem=str(failure))

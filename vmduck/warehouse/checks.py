@@ -12,8 +12,8 @@ import sys
 import threading
 import tomllib
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +47,9 @@ class Suite:
         stored = tomllib.loads(paths[0].read_text(encoding="utf-8")) if paths else {}
         rows = stored.get("rows", f"SELECT * FROM {quote_name(table.name)}")
         return cls(table, Query.parse(rows), stored.get("expect", []))
+
+    def only(self, rules: Collection[str]) -> "Suite":
+        return replace(self, expectations=[e for e in self.expectations if e["rule"] in rules])
 
     def validate(self, con: "DuckDBPyConnection", where: str) -> list[str]:
         """Return the rules that hold, or raise `CheckFailed` with some offending rows."""

@@ -73,27 +73,38 @@ def new_connection(graph: Graph, threads: int | None = None) -> "DuckDBPyConnect
 
 def create_view(
     con: "DuckDBPyConnection", workspace: Workspace, graph: Graph, name: str, parts: Iterable[Part]
-) -> None:
-    """Show these parts under the table's name. A damaged one fails only the queries on it."""
+) -> bool:
+    """Show these parts under the table's name, and say whether they have all its columns.
+
+    A column that is newer than a part reads as NULL. A damaged part fails only the queries on it.
+    """
     import duckdb
 
     step, table = graph.maker.get(name), graph.tables[name]
     parts = list(parts)
     files = [workspace.folder / part.file for part in parts if part.file]
-    if step and step.view_sql:
-        select = step.view_sql
-    else:
-        select = read_files(files) if files else table.empty_select()
     create = f"CREATE OR REPLACE VIEW {quote_name(name)} AS "
+    view_sql = step.view_sql if step else None
+    if view_sql or not files:
+        con.execute(create + (view_sql or table.empty_select()))
+        return True
+    mixed = len({part.meta.get("schema") for part in parts}) > 1
+    select = read_files(files, by_name=mixed)
     try:
+        stored = set(con.sql(select).columns)
+        whole = not mixed and all(column.name in stored for column in table.columns)
+        if not whole and table.columns:
+            select = f"({table.empty_select()}) UNION ALL BY NAME {select}"
         con.execute(create + select)
     except duckdb.Error:  # a torn Parquet file can raise any kind
-        if not files:
-            raise
         fail = "error('A file of this table is damaged or missing. Run `vmduck check`.')"
         con.execute(create + table.empty_select().replace("WHERE false", f"WHERE {fail}"))
+        return True
+    return whole
 
 
-def read_files(files: Iterable[object]) -> str:
+def read_files(files: Iterable[object], *, by_name: bool = False) -> str:
+    """`by_name` lets the files differ in their columns, at the cost of opening them all."""
     paths = ", ".join(quote_path(file) for file in files)
-    return f"SELECT * FROM read_parquet([{paths}], hive_partitioning = false)"
+    options = f"hive_partitioning = false, union_by_name = {by_name}"
+    return f"SELECT * FROM read_parquet([{paths}], {options})"

@@ -12,6 +12,7 @@ manifest, so workers never write to the same file.
 import json
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -119,7 +120,11 @@ class Workspace:
 
     def store(self, staged: Path, table: str, partition: str, **facts: Any) -> Part:
         """Move a staged file to its place. Readers see it once a manifest names it."""
+        import pyarrow.parquet as pq
+
         digest, size = checksum(staged), staged.stat().st_size
+        names = json.dumps(pq.read_schema(staged).names)  # tells readers when parts differ
+        facts["meta"] = facts.get("meta", {}) | {"schema": f"{zlib.crc32(names.encode()):08x}"}
         file = f"tables/{table}/{partition}-{digest[:16]}.parquet"
         move_durably(staged, self.folder / file)
         return Part(file=file, checksum=digest, bytes=size, **facts)
