@@ -15,7 +15,9 @@ SELECT
     pm_dispersion::DOUBLE AS pm_dispersion,  -- Spread in proper motion, beyond the errors [mas/yr]
     parallax::DOUBLE AS parallax,  -- Mean parallax, with no zero-point correction [mas]
     is_clump::BOOLEAN AS is_clump,  -- Its evidence comes largely from one spot, like a cluster or dwarf
-    calibration::VARCHAR AS calibration  -- The sky without streams behind expected_false
+    calibration::VARCHAR AS calibration,  -- The sky without streams behind expected_false
+    designation::VARCHAR AS designation  -- Its lasting name, which follows it through rebuilds
 FROM fitted_streams
 JOIN false_alarms USING (candidate_id)
+LEFT JOIN candidate_names USING (candidate_id)
 WHERE significance > threshold

@@ -1,0 +1,1 @@
+"""Lasting names for candidates, and the notes that hang on them."""

@@ -1,0 +1,35 @@
+"""Build the sky's tables, recording each name before any table shows it."""
+
+from dataclasses import replace
+
+from vmduck.naming.keeping import keep
+from vmduck.naming.tables import READS, candidate_names, to_names, to_rows, to_sightings
+from vmduck.progress import Reporter
+from vmduck.warehouse.executors import Job, Outcome
+from vmduck.warehouse.freshness import Task
+from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.snapshot import Snapshot
+from vmduck.warehouse.workspace import Workspace
+
+
+def run_sky(job: Job, sky: Task, reporter: Reporter) -> Outcome:
+    """Do what `job.run` does, pausing after the fits. The caller holds the workspace's lock."""
+    graph = job.load_graph(job.workspace)
+    if candidate_names not in graph.needed_for(job.targets):
+        return job.run(sky, reporter)
+    fits = replace(job, targets=tuple(candidate_names.inputs)).run(sky, reporter)
+    if fits.error:
+        return fits
+    _record(job.workspace, graph)
+    rest = job.run(replace(sky, sources=job.workspace.manifest().sources), reporter)
+    return replace(rest, made=fits.made + rest.made)
+
+
+def _record(workspace: Workspace, graph: Graph) -> None:
+    from vmduck.naming.registry import assign
+
+    with Snapshot(workspace, graph).connect(candidate_names.inputs) as con:
+        before = to_names(con.sql(READS["registry"]).to_arrow_table())
+        after, _ = assign(before, to_sightings(con.sql(READS["found"]).to_arrow_table()))
+    if after != before:
+        keep(workspace, graph, to_rows(after))
