@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from vmduck.building import BuildResult
     from vmduck.catalogs.ingest import IngestSummary
+    from vmduck.naming.notes import Entry
 
 DEFAULT_WORKSPACE = "vmduck-workspace"
 
@@ -81,6 +82,25 @@ def build(
     return run_build(
         Workspace(workspace), sources, changes, Reporter(), until=until, machines=machines
     )
+
+
+def note(
+    workspace: str | Path = DEFAULT_WORKSPACE,
+    candidate: str | int | None = None,
+    text: str | None = None,
+    *,
+    verdict: str | None = None,
+    remove: int | None = None,
+) -> "list[Entry]":
+    """Do what `vmduck note` does, and return the entries of that candidate, or else of all.
+
+    >>> note("w", "VMD J0951+3506", "This is GD-1.", verdict="confirmed")  # doctest: +SKIP
+    """
+    from vmduck.naming.notes import annotate
+    from vmduck.progress import Reporter
+    from vmduck.warehouse.workspace import Workspace
+
+    return annotate(Workspace.open(workspace), candidate, text, verdict, remove, Reporter())
 
 
 def figures(workspace: str | Path = DEFAULT_WORKSPACE) -> Mapping[str, "Figure"]:

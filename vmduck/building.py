@@ -7,6 +7,8 @@ from typing import Any
 
 from vmduck.diagnosis import warnings_for
 from vmduck.errors import VmduckError
+from vmduck.naming.keeping import mend
+from vmduck.naming.recording import run_sky
 from vmduck.patches import choose_patches, parse_centres
 from vmduck.pipeline import star_files, tasks, workspace_graph
 from vmduck.progress import Reporter
@@ -74,6 +76,7 @@ def run_build(
             from vmduck.catalogs.ingest import ingest_into
 
             reporter.note(str(ingest_into(workspace, files, reporter)))
+        mend(workspace, reporter)
         _restore_sources(workspace, reporter, config.settings.patch.radius)
         _update_patches(workspace, config, reporter)
         config.save()
@@ -86,7 +89,7 @@ def run_build(
         todo = [task for task in patches if stale[task.partition]]
         outcomes = list(run_patches(job, todo, reporter, machines))
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
-            outcomes.append(job.run(sky, reporter))
+            outcomes.append(run_sky(job, sky, reporter))
         _raise_failures(outcomes, len(patches))
         warnings = warnings_for(Snapshot(workspace, graph), config.values)
     for warning in warnings:

@@ -8,6 +8,7 @@ from typing import Any
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.crossmatch.tables import REFERENCES, crossmatch_steps
 from vmduck.limits import patch_values
+from vmduck.naming.tables import KEPT, candidate_names
 from vmduck.noise import noise_values
 from vmduck.resources import EXPECTATIONS_DIR, SQL_DIR
 from vmduck.stages import (
@@ -53,9 +54,9 @@ def search_graph() -> Graph:
     steps = [sql_step(path) for path in sorted(SQL_DIR.glob("*.sql")) if path != _MACROS]
     for module in _STAGE_MODULES:
         steps += [value for value in vars(module).values() if isinstance(value, Step)]
-    steps += crossmatch_steps()
+    steps += [candidate_names, *crossmatch_steps()]
     return Graph(
-        SOURCES + REFERENCES, steps, _MACROS.read_text(encoding="utf-8"), [EXPECTATIONS_DIR]
+        SOURCES + REFERENCES + KEPT, steps, _MACROS.read_text(encoding="utf-8"), [EXPECTATIONS_DIR]
     )
 
 
