@@ -9,7 +9,7 @@ from vmduck.errors import VmduckError
 
 _WORKSPACE_NAMES = {
     *("manifest.json", "vmduck.toml", ".lock"),
-    *("manifests", "tables", "staging", "downloads", "calibration"),
+    *("manifests", "tables", "staging", "downloads", "calibration", "kept"),
 }
 
 

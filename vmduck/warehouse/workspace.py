@@ -3,6 +3,7 @@
     manifest.json               format version, source files, the patches in use
     manifests/<partition>.json  the published file of each table, for one patch or the sky
     tables/<table>/<partition>-<checksum>.parquet
+    kept/                       spare copies of the tables that no build can remake
     staging/                    files not yet published
 
 Replacing a manifest is the only act that changes what readers see. Each patch has its own
@@ -141,11 +142,11 @@ class Workspace:
         return None
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def writing(self, *, sweep: bool = True) -> Iterator[None]:
         """Be the only writer, creating the workspace if need be.
 
         The operating system frees the lock of a process that dies. A new workspace whose
-        first write fails is removed again.
+        first write fails is removed again. Without `sweep`, open connections keep their files.
         """
         from filelock import FileLock, Timeout
 
@@ -162,7 +163,8 @@ class Workspace:
                 "Queries work meanwhile."
             ) from None
         try:
-            self._sweep()
+            if sweep:
+                self._sweep()
             yield
         finally:
             if is_new and not self.exists():

@@ -1,0 +1,34 @@
+"""`vmduck note`."""
+
+from typing import Annotated
+
+import typer
+
+from vmduck.cli.options import DEFAULT_FOLDER, Format, FormatOption, WorkspaceOption
+
+
+def note(
+    candidate: Annotated[
+        str | None,
+        typer.Argument(metavar="[CANDIDATE]", help="A designation, an alias or a candidate_id."),
+    ] = None,
+    text: Annotated[str | None, typer.Argument(metavar="[TEXT]", help="A note to add.")] = None,
+    workspace: WorkspaceOption = DEFAULT_FOLDER,
+    verdict: Annotated[
+        str | None,
+        typer.Option(metavar="WORD", help="confirmed, likely, doubtful, rejected, or none."),
+    ] = None,
+    remove: Annotated[
+        int | None, typer.Option(metavar="NOTE_ID", help="Delete this entry.")
+    ] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Add a note or verdict that follows a stream through rebuilds, or list them."""
+    from vmduck.cli.console import ConsoleReporter
+    from vmduck.cli.output import print_rows
+    from vmduck.naming.notes import Entry, annotate
+    from vmduck.warehouse.workspace import Workspace
+
+    with ConsoleReporter() as reporter:
+        entries = annotate(Workspace.open(workspace), candidate, text, verdict, remove, reporter)
+    print_rows(Entry._fields, entries, style)
