@@ -126,7 +126,7 @@ def _update_patches(workspace: Workspace, config: SettingsFile, reporter: Report
             ra, dec = task.settings["centre.ra"], task.settings["centre.dec"]
             raise VmduckError(
                 f"No star lies in the patch at {ra:g},{dec:g}. Check that it is RA,DEC in degrees, "
-                "or use `--set patch.centres=[]` to let the stars choose the patches."
+                "or use `--set patch.layout=cover` to let the stars choose the patches."
             )
     if dropped := before.patches.keys() - manifest.patches.keys():
         reporter.note(

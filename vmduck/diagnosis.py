@@ -1,12 +1,13 @@
 """Explain a search in words: the cuts that were skipped, and why a stage came out empty."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from vmduck.limits import patch_values, scaling_warnings
 from vmduck.noise import calibration_warnings
-from vmduck.warehouse.snapshot import Snapshot
+from vmduck.warehouse.snapshot import Snapshot, create_view
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -18,20 +19,39 @@ _SKIPPED_WITHOUT = {
     "has_parallax_error": ("parallax_error", "the disc cut (fiducial.min_z95)"),
 }
 _NAMED_PATCHES = 4
+_NUMBER = re.compile(r"(\d+(?:,\d{3})*(?:\.\d+)?)")
+# A stream's motions spread over about 2 mas/yr in a patch, with Gaia's errors. A narrower
+# catalogue than this leaves next to nothing around them.
+_TIGHT_SPAN = 3.5  # mas/yr
+_MOTIONS = ("pmra", "pmdec")
+_SPAN_STARS = 100  # the fewest that show a span
+_SCREENED_STARS = 20_000
 
 
 def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
     """One message for each trouble, naming the patches that have it."""
-    patches_with: dict[str, list[str]] = defaultdict(list)
-    with snapshot.connect() as con:
+    alike: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    with snapshot.connect(["stars"]) as con:
         for name, patch in snapshot.manifest.patches.items():
             for message in _Patch(snapshot, con, name, patch_values(patch, values)).troubles():
-                patches_with[message].append(name)
+                alike[tuple(_NUMBER.split(message)[::2])][name] = message
     return [
-        *(f"{_listed(names)}: {message}" for message, names in patches_with.items()),
+        *(f"{_listed(list(own))}: {_merged(list(own.values()))}" for own in alike.values()),
         *scaling_warnings(snapshot.manifest, values),
         *calibration_warnings(snapshot.manifest, values),
     ]
+
+
+def _merged(messages: list[str]) -> str:
+    """Messages that differ only in their numbers, with the range of each."""
+    pieces = []
+    for versions in zip(*map(_NUMBER.split, messages), strict=True):
+        if len(set(versions)) == 1:
+            pieces.append(versions[0])
+        else:
+            low, *_, high = sorted(versions, key=lambda text: float(text.replace(",", "")))
+            pieces.append(f"{low} to {high}")
+    return "".join(pieces)
 
 
 def _listed(names: list[str]) -> str:
@@ -45,12 +65,14 @@ class _Patch:
     def __init__(
         self, snapshot: Snapshot, con: "DuckDBPyConnection", name: str, values: Mapping[str, Any]
     ) -> None:
-        self.con, self.id, self.values = con, int(name), values
+        self.snapshot, self.con, self.name, self.values = snapshot, con, name, values
         self.rows = {t: parts[name].rows for t, parts in snapshot.parts.items() if name in parts}
 
     def troubles(self) -> Iterator[str]:
         if self.rows.get("patch_stars") and "patch_features" in self.rows:
             yield from self._skipped_cuts()
+        if self.rows.get("patch_stars", 0) >= _SPAN_STARS:
+            yield from self._tight_motions()
         explanations = {
             "patch_stars": self._no_stars,
             "fiducial_stars": self._no_fiducial_stars,
@@ -68,9 +90,15 @@ class _Patch:
                 "on, and score 0. A smaller search.width leaves more stars outside."
             )
 
-    def _one(self, columns: str, table: str) -> tuple[Any, ...]:
-        query = f"SELECT {columns} FROM {table} WHERE patch_id = ?"
-        return self.con.execute(query, [self.id]).fetchall()[0]
+    def _show(self, *tables: str) -> None:
+        """Make views of this patch's files alone, so that no query opens those of the others."""
+        for table in tables:
+            part = self.snapshot.parts[table][self.name]
+            create_view(self.con, self.snapshot.workspace, self.snapshot.graph, table, [part])
+
+    def _one(self, columns: str, table: str, clause: str = "") -> tuple[Any, ...]:
+        self._show(table)
+        return self.con.execute(f"SELECT {columns} FROM (FROM {table} {clause})").fetchall()[0]
 
     def _setting(self, key: str) -> str:
         return f"{key} = {self.values[key]:g}"
@@ -85,13 +113,26 @@ class _Patch:
                 f"features. Cuts skipped: {', '.join(cuts)}."
             )
 
+    def _tight_motions(self) -> Iterator[str]:
+        spans = (f"quantile_cont({pm}, 0.999) - quantile_cont({pm}, 0.001)" for pm in _MOTIONS)
+        widest = f"greatest({', '.join(spans)})"
+        if self._one(widest, "patch_stars", f"LIMIT {_SCREENED_STARS}")[0] >= _TIGHT_SPAN:
+            return
+        if (span := self._one(widest, "patch_stars")[0]) < _TIGHT_SPAN:
+            yield (
+                f"the proper motions span only {span:.1f} mas/yr, as if cut around one stream. The "
+                "search then has no background to compare with, so it can miss a stream or "
+                "overrate one. Ingest the stars without a cut on proper motion."
+            )
+
     def _no_stars(self) -> str:
         query = """
             SELECT count(*), count(pmra + pmdec) FROM stars, patches
-            WHERE patch_id = ? AND abs(stars.dec - patches.dec) < radius
+            WHERE abs(stars.dec - patches.dec) < radius
                 AND angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < radius
         """
-        inside, moving = self.con.execute(query, [self.id]).fetchall()[0]
+        self._show("patches")
+        inside, moving = self.con.execute(query).fetchall()[0]
         if not inside:
             return "No star lies in it. Check --patch RA,DEC, or ingest stars there."
         if not moving:
@@ -126,7 +167,8 @@ class _Patch:
         )
 
     def _no_lines(self) -> str:
-        if self._one("count(*)", "rois ANTI JOIN vetoes USING (sr_id)")[0] == 0:
+        self._show("vetoes")
+        if self._one("count(*)", "rois", "ANTI JOIN vetoes USING (sr_id)")[0] == 0:
             return (
                 "A compact object vetoes every search region; see `compact_objects`. Move the "
                 "patch, or raise veto.significance and veto.top_stars."
@@ -146,7 +188,7 @@ def why_no_streams(snapshot: Snapshot, values: Mapping[str, Any]) -> str:
         ((sigma,),) = con.sql("SELECT max(sigma) FROM protoclusters").fetchall()
         ((f_dim,),) = con.sql("SELECT max(f_dim) FROM protostreams").fetchall()
     if sigma is None:
-        return "No line was searched for; the warnings say why."
+        return "No line made a protocluster."
     if f_dim is None:
         return (
             f"The best protocluster has σ = {sigma:.1f}. Lower protocluster.min_sigma = "

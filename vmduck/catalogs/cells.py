@@ -33,6 +33,13 @@ def cells_near(ra: float, dec: float, radius: float) -> np.ndarray:
     return cells_within(ra, dec, radius + _HALF_DIAGONAL)
 
 
+def cells_inside(ra: float, dec: float, radius: float) -> np.ndarray:
+    """Cells that lie wholly in a cone."""
+    if radius <= _HALF_DIAGONAL:
+        return np.empty(0, dtype=int)
+    return cells_within(ra, dec, radius - _HALF_DIAGONAL)
+
+
 def encode_cells(cells: np.ndarray) -> str:
     """A set of cell numbers as a short text for the manifest."""
     occupied = np.zeros(N_CELLS, dtype=bool)

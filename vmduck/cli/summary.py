@@ -8,6 +8,7 @@ from vmduck.forecast import Work, wall_seconds
 from vmduck.noise import DEFAULT_NOISE
 from vmduck.pipeline import open_snapshot
 from vmduck.progress import duration
+from vmduck.searched import Account, search_account
 from vmduck.settings_file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.snapshot import Snapshot
@@ -24,7 +25,7 @@ _STREAMS = """
 """
 _CANDIDATES = """
     SELECT
-        candidate_id, round(significance, 1) AS significance,
+        candidate_id, designation, round(significance, 1) AS significance,
         if(expected_false < 0.001, '<0.001', printf('%.2g', expected_false)) AS expected_false,
         round(n_stars)::INTEGER AS n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec,
         round(length, 1) AS length, round(width, 2) AS width, round(pmra, 1) AS pmra,
@@ -40,18 +41,24 @@ def print_summary(folder: Path, until: str | None = None) -> None:
         return
     counted = [name for name in _FUNNEL if snapshot.is_complete(name)]
     print(", ".join(f"{name}: {_rows(snapshot, name):,}" for name in counted))
+    account = search_account(snapshot)
+    print("\n".join(account.sentences))
     if _rows(snapshot, "streams"):
         _print_top(snapshot, "streams", "Streams, as the paper defines them", _STREAMS)
+    elif not account.patches_with_lines:
+        print("\n`streams` is empty because the line search did not run.")
     else:
         values = SettingsFile(snapshot.workspace.folder).values
         print(f"\nNo streams. {why_no_streams(snapshot, values)}")
     if until is None:
-        _print_candidates(snapshot)
+        _print_candidates(snapshot, account)
 
 
-def _print_candidates(snapshot: Snapshot) -> None:
+def _print_candidates(snapshot: Snapshot, account: Account) -> None:
     if _rows(snapshot, "candidates"):
         _print_top(snapshot, "candidates", "Candidates, from track fits", _CANDIDATES)
+    elif not account.patches_with_fits:
+        print("\n`candidates` is empty because the track fits did not run.")
     else:
         print("\nNo candidates. `fitted_streams` has any fits below the threshold.")
     with snapshot.connect(["false_alarms"]) as con:

@@ -1,0 +1,111 @@
+"""How much of a catalogue was searched, and which parts of the search did not run."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cells_inside, cells_near
+from vmduck.diagnosis import warnings_for
+from vmduck.settings_file import SettingsFile
+from vmduck.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
+from vmduck.warehouse.snapshot import Snapshot
+
+# Only the stars of a cell that the rim of a disc crosses have their distances measured.
+_IN_DISCS = f"""
+    SELECT count(*)
+    FROM (SELECT ra, dec, {CELL_SQL} AS cell FROM stars) JOIN cells USING (cell)
+    WHERE CASE WHEN len(centres) = 0 THEN true ELSE list_min(list_transform(
+        centres, lambda c: angular_separation(ra, dec, c[1], c[2])
+    )) < ? END
+"""
+
+
+@dataclass(frozen=True)
+class Account:
+    """A star is searched if it lies in the fiducial disc of a patch where either search ran."""
+
+    n_stars: int
+    n_searched: int
+    n_patches: int
+    patches_with_lines: int
+    patches_with_fits: int
+    sentences: list[str]
+    warnings: list[str]
+
+
+def search_account(snapshot: Snapshot) -> Account:
+    values = SettingsFile(snapshot.workspace.folder).values
+    patches, radius = snapshot.manifest.patches, values["fiducial.radius"]
+    lines, fits, fitted_to = (snapshot.parts[t] for t in ("lines", "track_fits", "track_stars"))
+    with_lines = {name for name, part in lines.items() if part.rows}
+    with_fits = {name for name in fits if fitted_to[name].rows >= _FEWEST_TO_FIT}
+    searched = [patches[name] for name in with_lines | with_fits]
+
+    n_stars = sum(part.rows for part in snapshot.parts_of("stars"))
+    n_searched = n_inside = _stars_within(snapshot, searched, radius)
+    if len(searched) < len(patches):
+        n_inside = _stars_within(snapshot, patches.values(), radius)
+    sentences = [
+        *_shares(n_stars, n_inside, n_searched, radius),
+        *_not_run(
+            "The paper's line search", len(patches), len(lines), len(with_lines),
+            "the warnings say why",
+        ),
+        *_not_run(
+            "Track fits", len(patches), len(fits), len(with_fits),
+            f"they need {_FEWEST_TO_FIT} stars that pass the cuts",
+        ),
+    ]  # fmt: skip
+    counts = n_stars, n_searched, len(patches), len(with_lines), len(with_fits)
+    return Account(*counts, sentences, warnings_for(snapshot, values))
+
+
+def _stars_within(snapshot: Snapshot, patches: Iterable[Mapping[str, Any]], radius: float) -> int:
+    inside = np.zeros(N_CELLS, dtype=bool)
+    rims: dict[int, list[list[float]]] = {}
+    for patch in patches:
+        inside[cells_inside(patch["ra"], patch["dec"], radius)] = True
+        near = cells_near(patch["ra"], patch["dec"], radius)
+        for cell in near[~inside[near]].tolist():
+            rims.setdefault(cell, []).append([patch["ra"], patch["dec"]])
+    if not (cells := rims | {cell: [] for cell in np.flatnonzero(inside).tolist()}):
+        return 0
+    centres = pa.array(cells.values(), pa.list_(pa.list_(pa.float64())))
+    with snapshot.connect(["stars"]) as con:
+        con.register("cells", pa.table({"cell": pa.array(cells, pa.int32()), "centres": centres}))
+        return con.execute(_IN_DISCS, [radius]).fetchall()[0][0]
+
+
+def _shares(n_stars: int, n_inside: int, n_searched: int, radius: float) -> Iterator[str]:
+    yield (
+        f"Searched {_percent(n_searched, n_stars)} of the stars ({n_searched:,} of {n_stars:,}), "
+        "counted before the cuts."
+    )
+    if idle := n_inside - n_searched:
+        yield f"In patches where no search ran: {idle:,}."
+    if outside := n_stars - n_inside:
+        yield (
+            f"Outside the search, over {radius:g}° from every patch centre: {outside:,}. "
+            "`vmduck build --add-patch RA,DEC` adds a patch; stray stars get none by themselves."
+        )
+
+
+def _percent(part: int, whole: int) -> str:
+    """Rounding never turns some into none or all."""
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    share = 100 * part / whole
+    return "under 0.1%" if share < 0.1 else f"{min(share, 99.9):.1f}%"
+
+
+def _not_run(search: str, n_patches: int, built: int, ran: int, why: str) -> Iterator[str]:
+    def where(count: int) -> str:
+        return "any patch" if count == n_patches else f"{count} of the {n_patches} patches"
+
+    if built > ran:
+        yield f"{search} did not run in {where(built - ran)}: {why}."
+    if built < n_patches or not n_patches:
+        yield f"{search} did not run in {where(n_patches - built)}: the build has not got that far."
