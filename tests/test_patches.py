@@ -88,6 +88,12 @@ def test_a_cone_gets_one_patch_at_its_centre_and_strays_get_none(tmp_path):
     assert (patch.ra, patch.dec) == pytest.approx((1.0, 60.0), abs=0.4)
 
 
+def test_a_cone_as_wide_as_a_disc_keeps_one_patch_when_stars_come_elsewhere(tmp_path):
+    (first,) = chosen(tmp_path, sky_of(cone(50, -40, 10), n=1_500_000)).id
+    after = chosen(tmp_path, sky_of(cone(250, 10, 5), first_id=10**7))
+    assert len(after) == 2 and first in set(after.id)
+
+
 def test_a_thin_part_added_beside_a_dense_one_keeps_the_patches_and_overlaps_them(tmp_path):
     before = chosen(tmp_path, sky_of(strip(70, 110)))
     thin = sky_of(strip(110, 150), n=150_000, first_id=10**6)

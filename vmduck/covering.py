@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 _CLAIMED = 0.8
 # A place within this share is inside, although its stars lie a little to each side of it.
 _REACHED = 0.95
+_FITTED = 1.02  # an island within this share, such as a cone as wide as a disc, gets only one
 _WORTH_A_DISC = 0.1  # of the fewest stars that can be searched: what a disc must add to the others
 _TRIED_CENTRES = 300
 _ROUNDS = 12
@@ -23,6 +24,9 @@ def cover(
     `counts` gives the stars at each place. Strays have under `fewest` stars within a radius.
     """
     gap = _distances(places, kept)
+    fitted, around = (_stars_near(places, counts, kept, r * radius) for r in (_FITTED, 1.3))
+    on_islands = kept[around - fitted < _WORTH_A_DISC * fewest]
+    gap[_distances(places, on_islands) <= _FITTED * radius] = 0
     wanted = gap > _REACHED * radius
     wanted[wanted] = _crowded(places[wanted], counts[wanted], radius, fewest)
     # Taking in the rims of the kept discs makes the new ones overlap them.
@@ -75,7 +79,7 @@ def _groups(places: np.ndarray, radius: float) -> list[np.ndarray]:
 
 def _discs(places: np.ndarray, radius: float) -> np.ndarray:
     alone = _middle(places)[None]
-    if _distances(places, alone).max() <= radius:  # it has no neighbour to overlap
+    if _distances(places, alone).max() <= _FITTED * radius:  # it has no neighbour to overlap
         return alone
     claimed = _CLAIMED * radius
     centres = _balanced(places, _swept(places, claimed))

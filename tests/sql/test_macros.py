@@ -25,6 +25,11 @@ def con():
     return con
 
 
+def test_a_macro_takes_its_arguments_by_name(con):
+    query = 'SELECT galactic_b("dec" := 27.12825, ra := 192.85948)'
+    assert con.sql(query).fetchone()[0] == pytest.approx(90)
+
+
 def coordinates(rows):
     pm = {"pm_ra_cosdec": rows["pmra"] * u.mas / u.yr, "pm_dec": rows["pmdec"] * u.mas / u.yr}
     return SkyCoord(rows["ra"] * u.deg, rows["dec"] * u.deg, **pm)
