@@ -10,6 +10,7 @@ import pytest
 
 import vmduck
 from tests.helpers import rows
+from tests.report.helpers import panel, replace
 from vmduck.report import diagnostics
 from vmduck.report.field import MAX_DRAWN
 from vmduck.report.hough import HoughSpaces
@@ -24,24 +25,16 @@ def figures(built):
     return vmduck.figures(built)
 
 
-def panel(figure, name):
-    return next(ax for ax in figure.axes if ax.get_label() == name)
-
-
-def replace(con, table, query):
-    """Show other rows under a table's name, on this connection only."""
-    con.execute(f"CREATE TABLE new_{table} AS FROM {table} LIMIT 0")
-    con.execute(f"INSERT INTO new_{table} BY NAME {query}")
-    con.execute(f"CREATE OR REPLACE VIEW {table} AS FROM new_{table}")
-
-
 @pytest.mark.parametrize("kind", ["candidate", "stream"])
 def test_the_panels_show_the_tables_coordinates(figures, built, kind):
-    ax = panel(figures[f"{kind}-1"], "positions")
-    drawn = np.asarray(ax.collections[0].get_offsets())
-    query = f"SELECT phi1, phi2 FROM {kind}_members WHERE {kind}_id = 1 ORDER BY phi1"
-    np.testing.assert_allclose(drawn[drawn[:, 0].argsort()], rows(built, query), atol=1e-3)
-    assert 100 < len(ax.lines[0].get_xdata()) <= MAX_DRAWN
+    figure = figures[f"{kind}-1"]
+    for name, column in (("positions", "phi2"), ("pmra", "pmra"), ("pmdec", "pmdec")):
+        ax = panel(figure, name)
+        drawn = np.asarray(ax.collections[0].get_offsets())
+        query = f"SELECT phi1, {column} FROM {kind}_members WHERE {kind}_id = 1 ORDER BY phi1"
+        np.testing.assert_allclose(drawn[drawn[:, 0].argsort()], rows(built, query), atol=1e-3)
+        assert 20 < len(ax.lines[0].get_xdata()) <= MAX_DRAWN
+        assert ("Fitted track" in ax.get_legend_handles_labels()[1]) == (kind == "candidate")
 
 
 def test_the_simulated_stream_is_one_object_whose_hough_peak_is_its_line(figures):
@@ -74,12 +67,13 @@ def test_names_stay_text_and_missing_inputs_are_explained(built):
     replace(con, "protocluster_stars", "SELECT 1 AS source_id")
     figures.results = load_results(con)
     figure = figures._panels(figures.results[0])
-    assert any(HOSTILE in text.get_text() for text in figure.legends[0].get_texts())
+    assert panel(figure, "positions").texts[0].get_text().startswith(HOSTILE[:27])
     assert panel(figure, "colours").texts[0].get_text() == "No photometry"
     assert panel(figure, "hough").get_title("left") == "Hough space of its members"
-    page = render(figures, {"candidate-1": picture(figure, 30), "sky": picture(figures["sky"], 30)})
+    pictures = {"candidate-1": picture(figure, 30), "sky": picture(figures["sky"], 30)}
+    page = render(figures, pictures, pictures)
     assert HOSTILE not in page and html.escape(HOSTILE) in page
-    assert not re.search(r'https?:|(src|href)="(?!data:|#)', page)
+    assert not re.search(r'https?:|(src|srcset|href)="(?!data:|#)', page)
 
 
 def test_a_workspace_with_only_stars_and_other_peoples_files(cli, tmp_path, small_sky):
@@ -115,19 +109,52 @@ PROBE = """<script>addEventListener("load", async () => {
 })</script>"""
 
 
-def test_the_page_works_in_a_browser(figures, tmp_path):
+def browse(page):
+    """What the page's script wrote between two marks."""
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
-    page, small = tmp_path / "page.html", picture(figures["losses"], 30)
-    page.write_text(render(figures, dict.fromkeys(figures, small)) + PROBE, encoding="utf-8")
     flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom
         --disable-background-networking --disable-component-update"""
-    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    profile = f"--user-data-dir={page.parent / 'profile'}"
+    command = [browser, *flags.split(), profile, page.as_uri()]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.insert(1, "--no-sandbox")
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    seen = json.loads(dom.split("SEEN")[1])
+    return json.loads(dom.split("SEEN")[1])
+
+
+def test_the_page_works_in_a_browser(figures, tmp_path):
+    page, small = tmp_path / "page.html", picture(figures["losses"], 30)
+    page.write_text(render(figures, dict.fromkeys(figures, small), {}) + PROBE, encoding="utf-8")
+    seen = browse(page)
     expected = sorted(result.row["significance"] for result in figures.results)
     assert seen["up"] == expected == seen["down"][::-1]
     assert seen["open"] == ["stream-1"] and seen["shown"] == 0
     assert len(seen["widths"]) >= 5 and set(seen["widths"]) == {small.width}
+
+
+# A headless window cannot be as narrow as a phone, but a frame can.
+PHONE = """<iframe width="360" height="700" srcdoc="{page}"></iframe>
+<script>addEventListener("load", () => {{
+  const inner = frames[0].document, root = inner.documentElement;
+  inner.querySelectorAll("details").forEach((details) => details.open = true);
+  const seen = {{
+    overflow: root.scrollWidth - root.clientWidth,
+    links: [...inner.querySelectorAll("nav a")].map((a) => a.getBoundingClientRect().right),
+    images: [...inner.images].map((image) => [image.naturalWidth, image.width]),
+  }};
+  document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
+}})</script>"""
+
+
+def test_the_page_fits_a_phone(built, tmp_path):
+    figures = vmduck.figures(built)
+    figures.results[0].row |= {"notes": "x" * 300, "verdict": "y" * 80, "designation": "z" * 60}
+    wide, small = (picture(figures.draw("losses", narrow), 30) for narrow in (False, True))
+    page = render(figures, dict.fromkeys(figures, wide), {"sky": small})
+    (tmp_path / "phone.html").write_text(PHONE.format(page=html.escape(page)), encoding="utf-8")
+    seen = browse(tmp_path / "phone.html")
+    assert seen["overflow"] == 0 and max(seen["links"]) <= 360
+    sky, *others = seen["images"]
+    assert sky[0] == small.width and 300 < sky[1] <= 360
+    assert all(natural == wide.width and shown > 800 for natural, shown in others)

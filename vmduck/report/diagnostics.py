@@ -1,12 +1,15 @@
 """Figures about the search as a whole: false positives, cuts and training."""
 
+from textwrap import fill
+
 import numpy as np
 from duckdb import DuckDBPyConnection
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
-from vmduck.report.style import COLOURS, INK, MUTED, blank, dress, legend
+from vmduck.report.style import COLOURS, INK, MUTED, NARROW, WIDE, blank, dress, legend
 from vmduck.warehouse.snapshot import Snapshot
 
 _MAX_CURVES = 200
@@ -38,14 +41,24 @@ def cut_flow(con: DuckDBPyConnection, snapshot: Snapshot) -> list[tuple[str, int
     return flow
 
 
-def cuts_figure(flow: list[tuple[str, int]]) -> Figure:
-    figure = Figure(figsize=(11, 0.9 + 0.33 * len(flow)), layout="constrained")
+def _sheet(width: float, height: float) -> Figure:
+    """It leaves room at the top for the mark of a simulated sky."""
+    layout = ConstrainedLayoutEngine(rect=(0, 0, 1, 1 - 0.2 / height))
+    return Figure(figsize=(width, height), layout=layout)
+
+
+def cuts_figure(flow: list[tuple[str, int]], narrow: bool = False) -> Figure:
+    size = (NARROW, 0.9 + 0.42 * len(flow)) if narrow else (WIDE, 0.9 + 0.33 * len(flow))
+    figure = _sheet(*size)
     ax = figure.subplots()
     names, counts = zip(*flow, strict=True)
-    bars = ax.barh(names, counts, height=0.68, color="#7a9cb8")
-    labels = [f"{count:,}  ({count / max(counts[0], 1):.1%})" for count in counts]
+    bars = ax.barh(
+        [fill(name, 15) if narrow else name for name in names], counts, height=0.68, color="#7a9cb8"
+    )
+    gap = "\n" if narrow else "  "
+    labels = [f"{count:,}{gap}({count / max(counts[0], 1):.1%})" for count in counts]
     ax.bar_label(bars, labels, padding=5, fontsize=9, color=INK)
-    ax.set_xlim(0, 1.2 * max(*counts, 1))
+    ax.set_xlim(0, (1.5 if narrow else 1.2) * max(*counts, 1))
     ax.invert_yaxis()
     ax.xaxis.set_major_formatter(EngFormatter())
     dress(ax, "Stars left")
@@ -54,13 +67,14 @@ def cuts_figure(flow: list[tuple[str, int]]) -> Figure:
     return figure
 
 
-def losses_figure(con: DuckDBPyConnection) -> Figure:
+def losses_figure(con: DuckDBPyConnection, narrow: bool = False) -> Figure:
     rows = con.sql(f"""
         SELECT curve_inside, curve_outside FROM trainings ORDER BY hash(sr_id) LIMIT {_MAX_CURVES}
     """).fetchall()
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = _sheet(NARROW, 5) if narrow else _sheet(WIDE, 3.4)
+    axes = figure.subplots(2, 1) if narrow else figure.subplots(1, 2)
     titles = ("Inside the search region", "In the control region")
-    for side, (ax, title) in enumerate(zip(figure.subplots(1, 2), titles, strict=True)):
+    for side, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         curves = [np.array(row[side], float) for row in rows if row[side]]
         dress(ax, "Training done [%]", "Loss", title)
         if not curves:
@@ -74,15 +88,15 @@ def losses_figure(con: DuckDBPyConnection) -> Figure:
     return figure
 
 
-def false_positives_figure(con: DuckDBPyConnection) -> Figure:
+def false_positives_figure(con: DuckDBPyConnection, narrow: bool = False) -> Figure:
     rates = con.sql("SELECT * FROM false_positive_rates ORDER BY significance").df()
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
-    axes = figure.subplots(2, 2, sharex="col")
-    for (top, bottom), (kind, colour) in zip(axes.T, COLOURS.items(), strict=True):
+    figure = _sheet(NARROW, 9.5) if narrow else _sheet(WIDE, 5.4)
+    pairs = figure.subplots(4, 1).reshape(2, 2) if narrow else figure.subplots(2, 2).T
+    for (top, bottom), (kind, colour) in zip(pairs, COLOURS.items(), strict=True):
+        top.sharex(bottom)
+        top.tick_params(labelbottom=False)
         rows = rates[rates["kind"] == f"{kind}s"]
-        title = (
-            "Fitted streams, of which the best are candidates" if kind != "stream" else "Streams"
-        )
+        title = "Fitted streams (the best are candidates)" if kind != "stream" else "Streams"
         dress(top, "", "Found above the threshold", title)
         dress(bottom, "Threshold in significance", "False-positive rate")
         if not len(rows):

@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 from vmduck.errors import VmduckError
 from vmduck.pipeline import open_snapshot
 from vmduck.report import diagnostics
+from vmduck.report.area import SearchedArea
 from vmduck.report.field import Field
 from vmduck.report.hough import HoughSpaces
 from vmduck.report.panels import result_figure
 from vmduck.report.results import Result, load_results
-from vmduck.report.sky import sky_figure
+from vmduck.report.scene import Scene
+from vmduck.report.sky import MAX_STARS, sky_figure
 from vmduck.report.style import MUTED
 from vmduck.settings_file import SettingsFile
 
@@ -35,26 +37,30 @@ class Figures(Mapping[str, Figure]):
         self.mixed = self.simulated and self._has(
             "ingests WHERE release IS DISTINCT FROM 'simulated'"
         )
-        self._radius = self.settings.values["fiducial.radius"]
-        self._makers: dict[str, Callable[[], Figure]] = {}
+        self._field = Field(con)
+        self._makers: dict[str, Callable[[bool], Figure]] = {}
         if self._has("patches"):
-            self._makers["sky"] = partial(sky_figure, con, self.results, self._radius)
+            self._makers["sky"] = self._sky
         if self._has("false_positive_rates"):
             self._makers["false-positives"] = partial(diagnostics.false_positives_figure, con)
         if self._has("stars"):
-            self._makers["cuts"] = lambda: diagnostics.cuts_figure(
-                diagnostics.cut_flow(con, snapshot)
+            self._makers["cuts"] = lambda narrow: diagnostics.cuts_figure(
+                diagnostics.cut_flow(con, snapshot), narrow
             )
         if self._has("trainings"):
             self._makers["losses"] = partial(diagnostics.losses_figure, con)
         self._makers |= {result.key: partial(self._panels, result) for result in self.results}
 
     def __getitem__(self, name: str) -> Figure:
-        figure = self._makers[name]()
+        return self.draw(name)
+
+    def draw(self, name: str, narrow: bool = False) -> Figure:
+        """`narrow` lays the figure out for a phone."""
+        figure = self._makers[name](narrow)
         if self.simulated:
-            place: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 9, "style": "italic"}
+            place: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 8, "style": "italic"}
             words = "With simulated stars" if self.mixed else "Simulated sky"
-            figure.text(0.985, 0.988, words, color=MUTED, **place)
+            figure.text(0.985, 1 - 0.02 / figure.get_figheight(), words, color=MUTED, **place)
         return figure
 
     def __contains__(self, name: object) -> bool:
@@ -73,15 +79,15 @@ class Figures(Mapping[str, Figure]):
         return bool(self.con.sql(f"SELECT 1 FROM {rows} LIMIT 1").fetchall())
 
     @cached_property
-    def _shared(self) -> tuple[Field, HoughSpaces, pd.DataFrame, pd.DataFrame]:
-        return (
-            Field(self.con, self._radius),
-            HoughSpaces(self.con, self.settings.values),
-            self.con.sql("SELECT * FROM candidate_tracks ORDER BY point").df(),
-            self.con.sql("SELECT * FROM known_tracks ORDER BY point").df(),
-        )
+    def _shared(self) -> tuple[HoughSpaces, pd.DataFrame]:
+        known = self.con.sql("FROM known_tracks ORDER BY point").df()
+        return HoughSpaces(self.con, self.settings.values), known
 
-    def _panels(self, result: Result) -> Figure:
-        field, spaces, tracks, known = self._shared
-        own = (tracks["candidate_id"] == result.number) & (result.kind == "candidate")
-        return result_figure(result, field, tracks[own], known, spaces.of(result))
+    def _sky(self, narrow: bool = False) -> Figure:
+        ran = {int(name) for name in self.snapshot.parts["track_fits"]}
+        area = SearchedArea(self.con, self.settings.values["fiducial.radius"], ran)
+        return sky_figure(self.con, self.results, area, self._field.anywhere(MAX_STARS), narrow)
+
+    def _panels(self, result: Result, narrow: bool = False) -> Figure:
+        spaces, known = self._shared
+        return result_figure(Scene(result, self._field, known), spaces.of(result), narrow)

@@ -5,10 +5,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from vmduck.report.results import LIKELY, MEMBERS, SAME_SHARE, Result
+from vmduck.report.area import patch_frame
+from vmduck.report.results import LIKELY, SAME_SHARE, Result
 from vmduck.search.hough import LineFinder
+from vmduck.search.sphere import unit_vectors
 from vmduck.stages.lines import line_finder
 
 _PROTOCLUSTERS = f"""
@@ -34,12 +37,6 @@ _PROTOCLUSTERS = f"""
         PARTITION BY kind, result_id ORDER BY shared DESC, sigma DESC, protocluster_id
     ) = 1
 """
-_HOME_PATCHES = f"""
-    SELECT kind, result_id, arg_max(patch_id, (total, patch_id)) FROM (
-        SELECT kind, result_id, patch_id, sum(probability) AS total
-        FROM {MEMBERS} JOIN track_stars USING (source_id) GROUP BY ALL
-    ) GROUP BY ALL
-"""
 
 
 class HoughSpace(NamedTuple):
@@ -48,13 +45,17 @@ class HoughSpace(NamedTuple):
     rho: float  # deg, of the peak
     theta: float  # deg, of the peak
     protocluster_id: int | None  # None when drawn from the result's own members
+    centre: tuple[float, float]  # of the patch
 
 
 class HoughSpaces:
     def __init__(self, con: DuckDBPyConnection, settings: Mapping[str, Any]) -> None:
         self._con, self._settings = con, settings
         self._protoclusters = {row[:2]: row[2:] for row in con.sql(_PROTOCLUSTERS).fetchall()}
-        self._homes = {row[:2]: row[2] for row in con.sql(_HOME_PATCHES).fetchall()}
+        patches = con.sql(
+            'SELECT patch_id, ra, "dec" FROM patches SEMI JOIN footprints USING (patch_id)'
+        )
+        self._centres = {row[0]: row[1:] for row in sorted(patches.fetchall())}
         self._finder = cache(self._new_finder)
 
     def _new_finder(self, patch_id: int) -> LineFinder:
@@ -62,28 +63,34 @@ class HoughSpaces:
         return line_finder(self._settings, footprint.to_arrow_table())
 
     def of(self, result: Result) -> HoughSpace | None:
-        key = result.kind, result.number
-        patch_id, protocluster_id = self._protoclusters.get(key, (self._homes.get(key), None))
-        if patch_id is None:
-            return None
-        if protocluster_id is None:
-            chosen = f"""
-                SELECT source_id, 1 AS copies FROM {MEMBERS}
-                WHERE kind = '{result.kind}' AND result_id = {result.number:d}
-                    AND probability >= {min(LIKELY, result.members["probability"].max() / 2)}
-            """
-        else:
-            chosen = f"FROM protocluster_stars WHERE protocluster_id = {protocluster_id:d}"
-        stars = self._con.sql(f"""
-            SELECT phi, lam, copies FROM patch_stars JOIN ({chosen}) chosen USING (source_id)
-            WHERE patch_stars.patch_id = {patch_id:d}
-        """).fetchnumpy()
+        found = self._protoclusters.get((result.kind, result.number))
+        return self._of_protocluster(*found) if found else self._of_members(result.members)
+
+    def _of_protocluster(self, patch_id: int, protocluster_id: int) -> HoughSpace | None:
         finder = self._finder(patch_id)
-        values = finder.counts(*(np.repeat(stars[c], stars["copies"]) for c in ("phi", "lam")))
-        if protocluster_id is not None:
-            if not finder.usable:  # the settings have changed since the search
-                return None
-            values = finder.significance(values)
+        if not finder.usable:  # the settings have changed since the search
+            return None
+        stars = self._con.sql(f"""
+            SELECT phi, lam, copies FROM patch_stars JOIN protocluster_stars USING (source_id)
+            WHERE patch_stars.patch_id = {patch_id:d} AND protocluster_id = {protocluster_id:d}
+        """).fetchnumpy()
+        counts = finder.counts(*(np.repeat(stars[c], stars["copies"]) for c in ("phi", "lam")))
+        return self._space(patch_id, finder.significance(counts), protocluster_id)
+
+    def _of_members(self, members: pd.DataFrame) -> HoughSpace | None:
+        """In the patch whose fiducial disc holds the most of them."""
+        members = members[members["probability"] >= min(LIKELY, members["probability"].max() / 2)]
+        vectors = unit_vectors(members["ra"], members["dec"])
+        edge = np.cos(np.radians(self._settings["fiducial.radius"]))
+        held = {i: vectors @ unit_vectors(*centre) > edge for i, centre in self._centres.items()}
+        if not any(inside.any() for inside in held.values()):
+            return None
+        patch_id = max(held, key=lambda i: held[i].sum())
+        stars = members[held[patch_id]]
+        phi, lam = patch_frame(*self._centres[patch_id]).to_stream(stars["ra"], stars["dec"])
+        return self._space(patch_id, self._finder(patch_id).counts(phi, lam), None)
+
+    def _space(self, patch_id: int, values: np.ndarray, protocluster_id: int | None) -> HoughSpace:
         i, j = np.unravel_index(np.nanargmax(values), values.shape)
-        grid = finder.grid
-        return HoughSpace(values, grid.radius, grid.rho[i], grid.theta[j], protocluster_id)
+        grid, centre = self._finder(patch_id).grid, self._centres[patch_id]
+        return HoughSpace(values, grid.radius, grid.rho[i], grid.theta[j], protocluster_id, centre)

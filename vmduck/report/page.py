@@ -56,7 +56,8 @@ def picture(figure: Figure, dpi: int) -> Picture:
     return Picture("data:image/webp;base64," + base64.b64encode(data.getvalue()).decode(), *size)
 
 
-def render(figures: Figures, pictures: Mapping[str, Picture]) -> str:
+def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[str, Picture]) -> str:
+    """`narrow` holds the forms of some of the pictures for a phone."""
     snapshot = figures.snapshot
     statuses = table_statuses(snapshot)
     environment = jinja2.Environment(
@@ -74,6 +75,7 @@ def render(figures: Figures, pictures: Mapping[str, Picture]) -> str:
         mixed=figures.mixed,
         results=figures.results,
         pictures=pictures,
+        narrow=narrow,
         statuses=statuses,
         unbuilt=[s.table for s in statuses if not snapshot.is_complete(s.table)],
         stale=[s.table for s in statuses if "stale" in s.state and snapshot.is_complete(s.table)],

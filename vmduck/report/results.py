@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from vmduck.search.sphere import GreatCircle
+from vmduck.search.sphere import GreatCircle, to_radec, unit_vectors
 
 LIKELY = 0.5  # the probability above which a star counts as a member
 SAME_SHARE = 0.25  # of the smaller result's members; chance crossings share a few percent
@@ -29,10 +30,11 @@ _RESULTS = """
 """
 MEMBERS = """(
     SELECT 'candidate' AS kind, candidate_id AS result_id, source_id, probability,
-        ra, dec, pmra, pmdec
+        ra, "dec", pmra, pmdec, phi1, phi2
     FROM candidate_members
     UNION ALL
-    SELECT 'stream', stream_id, source_id, 1, ra, dec, pmra, pmdec FROM stream_members
+    SELECT 'stream', stream_id, source_id, 1, ra, "dec", pmra, pmdec, phi1, phi2
+    FROM stream_members
 )"""
 _SAME = f"""
     WITH likely AS (
@@ -53,6 +55,7 @@ class Result:
     number: int
     row: dict[str, Any]  # None where a column does not apply, or is not filled
     members: pd.DataFrame
+    track: pd.DataFrame  # its rows of candidate_tracks; a stream has none
     same: list[tuple["Result", int]] = field(default_factory=list, repr=False)  # shared stars
 
     @property
@@ -67,6 +70,18 @@ class Result:
     def short(self) -> str:
         return f"{self.kind[0].upper()}{self.number}"
 
+    @property
+    def designation(self) -> str | None:
+        return self.row.get("designation")
+
+    @property
+    def verdict(self) -> str | None:
+        return self.row.get("verdict")
+
+    @property
+    def notes(self) -> list[str]:
+        return [line for line in (self.row.get("notes") or "").splitlines() if line.strip()]
+
     @cached_property
     def circle(self) -> GreatCircle:
         """The frame of the members' phi1 and phi2."""
@@ -75,7 +90,12 @@ class Result:
             return GreatCircle((row["ra"], row["dec"]), (row["pole_ra"], row["pole_dec"]))
         if len(stars) < 2:
             return GreatCircle((row["ra"], row["dec"]), (row["ra"], row["dec"] + 90))
-        return GreatCircle.fit(stars["ra"], stars["dec"], stars["probability"])
+        # No table holds a candidate's frame. It is the rotation that gives its members' phi1, phi2.
+        sky, own = (unit_vectors(stars[a], stars[b]) for a, b in (("ra", "dec"), ("phi1", "phi2")))
+        u, _, vt = np.linalg.svd(own.T @ sky)
+        origin, _, pole = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+        (ra, pole_ra), (dec, pole_dec) = to_radec([origin, pole])
+        return GreatCircle((ra, dec), (pole_ra, pole_dec))
 
 
 def records(con: DuckDBPyConnection, query: str) -> list[dict[str, Any]]:
@@ -85,14 +105,17 @@ def records(con: DuckDBPyConnection, query: str) -> list[dict[str, Any]]:
 def load_results(con: DuckDBPyConnection) -> list[Result]:
     """Candidates, then streams, each by falling significance."""
     members = con.sql(f"""
-        SELECT m.*, phot_g_mean_mag, bp_rp FROM {MEMBERS} m LEFT JOIN stars USING (source_id)
+        SELECT m.*, stars.phot_g_mean_mag, stars.bp_rp
+        FROM {MEMBERS} m LEFT JOIN stars USING (source_id)
         ORDER BY probability, source_id
     """).df()
     groups = dict(iter(members.groupby(["kind", "result_id"])))
+    points = con.sql("FROM candidate_tracks ORDER BY point").df()
+    tracks = {("candidate", number): track for number, track in points.groupby("candidate_id")}
     results = {}
     for row in records(con, _RESULTS):
         key = row["kind"], row["result_id"]
-        results[key] = Result(*key, row, groups.get(key, members[:0]))
+        results[key] = Result(*key, row, groups.get(key, members[:0]), tracks.get(key, points[:0]))
     for kind, number, other_kind, other, shared in con.sql(_SAME).fetchall():
         if (kind, number) in results and (other_kind, other) in results:
             results[kind, number].same.append((results[other_kind, other], shared))

@@ -1,4 +1,4 @@
-"""The map of patches and results."""
+"""The map of the searched sky and the results."""
 
 from typing import Any
 
@@ -6,121 +6,157 @@ import numpy as np
 import pandas as pd
 from astropy.coordinates import SkyCoord
 from astropy.units import deg
-from astropy.visualization.wcsaxes.frame import EllipticalFrame, RectangularFrame
-from astropy.wcs import WCS
 from duckdb import DuckDBPyConnection
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
-from numpy.typing import ArrayLike
 
+from vmduck.report.area import SearchedArea
+from vmduck.report.graticule import SkyFrame, is_local
+from vmduck.report.labels import Label, write_labels
 from vmduck.report.results import Result
-from vmduck.report.style import COLOURS, FIELD, INK, KNOWN, MUTED, legend
-from vmduck.search.sphere import to_radec, unit_vectors
+from vmduck.report.style import (
+    COLOURS,
+    FIELD,
+    INK,
+    KNOWN,
+    KNOWN_TEXT,
+    NARROW,
+    WIDE,
+    known_entry,
+    legend,
+)
 
-_MAX_LABELS = 15  # of each kind
-_LOCAL = 55  # deg: patches within this of their mean get a map of their own region
+MAX_STARS = 10_000  # in the sample that shows what lies outside the search
+_MAX_LABELS = 15  # of each kind of result, and of objects
+_SEARCHED, _EDGE = "#fbf3d9", "#c9b574"
+_PIXELS = 600  # across the map of the searched area
+
+Path = tuple[np.ndarray, np.ndarray]  # ra and dec
 
 
-def sky_figure(con: DuckDBPyConnection, results: list[Result], fiducial_radius: float) -> Figure:
-    patches = con.sql("SELECT ra, dec, radius FROM patches").df()
-    wcs, local = _projection(patches)
-    figure = Figure(figsize=(11, 6.2))
-    frame = RectangularFrame if local else EllipticalFrame
-    ax: Any = figure.add_axes(
-        (0.07, 0.15, 0.9, 0.8), projection=wcs, frame_class=frame, aspect="equal"
-    )
-
-    def project(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
-        """(n, 2) map positions, with a gap where a line leaves one edge for the other."""
-        xy = np.column_stack(wcs.wcs_world2pix(np.asarray(ra, float), np.asarray(dec, float), 0))
-        jumps = np.flatnonzero(np.hypot(*np.diff(xy, axis=0).T) > 20)
-        return np.insert(xy, jumps + 1, np.nan, axis=0)
+def sky_figure(
+    con: DuckDBPyConnection,
+    results: list[Result],
+    area: SearchedArea,
+    stars: pd.DataFrame,
+    narrow: bool = False,
+) -> Figure:
+    """`stars` is a sample of all the stars."""
+    paths = {r.key: path for r in results if len((path := _path(r))[0])}
+    searched = area.at(stars["ra"], stars["dec"]) > 0
+    rims = _rims(con, area.radius)
+    frame = _frame(stars, searched, list(paths.values()), rims)
+    figure, box = _sheet(frame, narrow)
+    ax, taken = frame.add_axes(figure, box)
 
     def draw(lines: list[np.ndarray], label: str, **style: Any) -> None:
         if lines:
             ax.add_collection(LineCollection(lines, label=label, **style), autolim=False)
 
-    def circles(radius: ArrayLike) -> list[np.ndarray]:
-        centres = SkyCoord(patches["ra"].to_numpy(), patches["dec"].to_numpy(), unit="deg")
-        rims = centres[:, None].directional_offset_by(
-            np.linspace(0, 360, 181) * deg, np.reshape(radius, (-1, 1)) * deg
-        )
-        return [project(*rim) for rim in zip(rims.ra.deg, rims.dec.deg, strict=True)]
-
-    def tracks(table: str, key: str) -> dict[object, np.ndarray]:
-        points = con.sql(f"SELECT * FROM {table} ORDER BY point").df()
-        return {name: project(p["ra"], p["dec"]) for name, p in points.groupby(key)}
-
-    rims = circles(patches["radius"].to_numpy())
-    if local:
-        draw(rims, "Patch", color=FIELD, lw=0.8, ls=":")
-    draw(circles(fiducial_radius), "Searched disc", color=MUTED if local else FIELD, lw=0.7)
-    draw(list(tracks("known_tracks", "track").values()), "Known track", color=KNOWN, lw=1, ls="--")
-    paths = {f"candidate-{n}": xy for n, xy in tracks("candidate_tracks", "candidate_id").items()}
-    draw(list(paths.values()), "Candidate", color=COLOURS["candidate"], lw=1.8, zorder=4)
-    for significant, label in ((True, "Stream"), (False, "Stream below the cut")):
-        chosen = [r for r in results if r.kind == "stream" and r.row["significant"] == significant]
-        lines = [project(*_stream_path(result)) for result in chosen]
-        paths |= {result.key: line for result, line in zip(chosen, lines, strict=True)}
-        width, alpha = (5 if local else 3.5, 0.55) if significant else (1.2, 0.4)
-        draw(lines, label, color=COLOURS["stream"], lw=width, alpha=alpha, zorder=3)
-
-    note: dict[str, Any] = {
-        "textcoords": "offset points",
-        "fontsize": 9,
-        "zorder": 5,
-        "parse_math": False,
-    }
-    note["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
-    for result in results:
-        if result.number <= _MAX_LABELS and result.row["significant"] and result.key in paths:
-            ends = paths[result.key][[0, -1]]
-            left, right = ends[np.argsort(ends[:, 0])]
-            end, shift, side = (
-                (right, 5, "left") if result.kind == "candidate" else (left, -5, "right")
-            )
-            ax.annotate(result.short, end, (shift, 3), ha=side, color=COLOURS[result.kind], **note)
-    objects = con.sql("FROM compact_objects LEFT JOIN object_names USING (object_id)").df()
+    if not _shade(ax, frame, area):
+        draw([frame.line(*rim) for rim in rims], "Patch, not searched", color=FIELD, ls=":")
+    if not searched.all():
+        xy = frame.points(stars["ra"][~searched], stars["dec"][~searched])
+        ax.plot(*xy.T, "o", ms=1.3, mew=0, color=FIELD, zorder=0.5, rasterized=True)
+        ax.plot([], [], "o", ms=3, mew=0, color=FIELD, label="Stars outside the search")
+    known = _known(con, results, frame)
+    weight = 0.8 if frame.local else 0.3 if narrow else 0.55
+    draw([label.xy for label in known], known_entry(), color=KNOWN, lw=weight, ls="--", zorder=2)
+    lines = {key: frame.line(*path) for key, path in paths.items()}
+    thick = 5 if frame.local and not narrow else 3.5
+    for kind, significant, name, style in (
+        ("candidate", True, "Candidate", {"lw": 1.8, "zorder": 5}),
+        ("stream", True, "Stream", {"lw": thick, "alpha": 0.55, "zorder": 4}),
+        ("stream", False, "Stream below the cut", {"lw": 1.2, "alpha": 0.4, "zorder": 4}),
+    ):
+        chosen = [r.key for r in results if (r.kind, r.row["significant"]) == (kind, significant)]
+        draw([lines[key] for key in chosen if key in lines], name, color=COLOURS[kind], **style)
+    labels = [
+        Label(r.short, lines[r.key], COLOURS[r.kind], along=False)
+        for r in results
+        if r.number <= _MAX_LABELS and r.row["significant"] and r.key in lines
+    ]
+    objects = con.sql("""
+        FROM compact_objects LEFT JOIN object_names USING (object_id) ORDER BY object_id
+    """).df()
     if len(objects):
-        xy = np.column_stack(wcs.wcs_world2pix(objects["ra"], objects["dec"], 0))
+        xy = frame.points(objects["ra"], objects["dec"])
         ax.plot(*xy.T, "D", ms=5, mfc="none", color=INK, label="Cluster or dwarf")
-        for index, name in objects["name"].dropna().head(_MAX_LABELS).items():
-            ax.annotate(name, xy[index], (6, 4), color=INK, **note)
-
-    if local:
-        low, high = np.nanmin(np.vstack(rims), axis=0) - 1, np.nanmax(np.vstack(rims), axis=0) + 1
-    else:
-        high = np.degrees([2 * np.sqrt(2), np.sqrt(2)])  # Mollweide's ellipse
-        low = -high
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    if not local:
-        ax.coords[0].set_ticks(spacing=60 * deg)
-        ax.coords[1].set_ticks(spacing=30 * deg)
-    ax.coords.grid(color="#dde1e6", lw=0.6)
-    ax.coords.frame.set_color(MUTED)
-    for coord, name in zip(ax.coords, ("Right ascension", "Declination"), strict=True):
-        coord.set_major_formatter("d")
-        coord.set_ticklabel(size=9, color=INK, exclude_overlapping=True)
-        coord.set_axislabel(name if local else " ", size=10, color=INK)
-    legend(figure, loc="lower center", ncols=7)
+        names = objects["name"].dropna().head(_MAX_LABELS)
+        labels += [Label(name, xy[[i]], INK, along=False) for i, name in names.items()]
+    left_out = write_labels(ax, labels + known, list(lines.values()), list(taken))
+    handles, names = ax.get_legend_handles_labels()
+    if unnamed := sum(label.along for label in left_out):
+        names[names.index(known_entry())] = known_entry(unnamed)
+    place = {"loc": "lower center", "ncols": 2 if narrow else 7, "columnspacing": 1.2}
+    legend(figure, handles=handles, labels=names, **place)
     return figure
 
 
-def _projection(patches: pd.DataFrame) -> tuple[WCS, bool]:
-    """An equal-area projection with pixels of a degree, and whether it shows only a region."""
-    centres = unit_vectors(patches["ra"], patches["dec"])
-    middle = to_radec(centres.sum(axis=0))
-    local = bool((centres @ unit_vectors(*middle)).min() > np.cos(np.radians(_LOCAL)))
-    wcs, code = WCS(naxis=2), "ZEA" if local else "MOL"
-    wcs.wcs.ctype = [f"RA---{code}", f"DEC--{code}"]
-    wcs.wcs.crval = middle if local else (180, 0)
-    wcs.wcs.crpix, wcs.wcs.cdelt = (1, 1), (-1, 1)
-    return wcs, local
+def _frame(
+    stars: pd.DataFrame, searched: np.ndarray, paths: list[Path], rims: list[Path]
+) -> SkyFrame:
+    """A map of the search, widened to all the stars unless they need the whole sky."""
+    ra, dec = stars["ra"].to_numpy(), stars["dec"].to_numpy()
+    wanted = np.hstack([(ra[searched], dec[searched]), *paths, *([] if searched.any() else rims)])
+    everything = np.hstack([wanted, (ra, dec)])
+    if is_local(*everything):
+        return SkyFrame(*everything)
+    return SkyFrame(*np.hstack([wanted, *rims]))
 
 
-def _stream_path(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """(ra, dec) of a parabola through a stream's stars."""
+def _sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, tuple[float, ...]]:
+    """A figure as tall as the map needs, and the map's box in it."""
+    sheet, below, above = (NARROW, 1.4, 0.4) if narrow else (WIDE, 0.95, 0.4)
+    if frame.ra_on_top:
+        below, above = below - 0.35, above + 0.35
+    left, right = (0.68, 0.42) if frame.local else (0.4, 0.4)
+    width = min(sheet - left - right, 6.2 / frame.aspect)
+    height = width * frame.aspect
+    tall = below + height + above
+    start = left + (sheet - left - right - width) / 2
+    return Figure(figsize=(sheet, tall)), (
+        start / sheet,
+        below / tall,
+        width / sheet,
+        height / tall,
+    )
+
+
+def _shade(ax: Any, frame: SkyFrame, area: SearchedArea) -> bool:
+    """Fill the searched area, and say whether there is any."""
+    step = (frame.high - frame.low).max() / _PIXELS
+    x, y = np.meshgrid(*(np.arange(a, b, step) for a, b in zip(frame.low, frame.high, strict=True)))
+    share = area.at(*frame.wcs.wcs_pix2world(x, y, 0))
+    if not (share > 0.5).any():
+        return False
+    ax.contourf(x, y, share, [0.5, 2], colors=[_SEARCHED], zorder=0.6).set_gid("searched")
+    ax.contour(x, y, share, [0.5], colors=[_EDGE], linewidths=0.6, zorder=0.7)
+    ax.fill([], [], facecolor=_SEARCHED, edgecolor=_EDGE, label="Searched area")
+    return True
+
+
+def _rims(con: DuckDBPyConnection, radius: float) -> list[Path]:
+    patches = con.sql("FROM patches").df()
+    centres = SkyCoord(patches["ra"].to_numpy(), patches["dec"].to_numpy(), unit="deg")
+    rims = centres[:, None].directional_offset_by(np.linspace(0, 360, 91) * deg, radius * deg)
+    return list(zip(rims.ra.deg, rims.dec.deg, strict=True))
+
+
+def _known(con: DuckDBPyConnection, results: list[Result], frame: SkyFrame) -> list[Label]:
+    """The known tracks: first those that match a result, then by their searched length."""
+    matched = {result.row["track"] for result in results}
+    tracks = sorted(
+        con.sql("FROM known_tracks ORDER BY point").df().groupby("track"),
+        key=lambda pair: (pair[0] not in matched, -pair[1]["searched"].sum()),
+    )
+    return [Label(t["name"].iloc[0], frame.line(t["ra"], t["dec"]), KNOWN_TEXT) for _, t in tracks]
+
+
+def _path(result: Result) -> Path:
+    """A candidate's track, or a parabola through a stream's stars."""
+    if result.kind == "candidate":
+        return result.track["ra"].to_numpy(), result.track["dec"].to_numpy()
     phi1, phi2 = result.circle.to_stream(result.members["ra"], result.members["dec"])
     if len(np.unique(phi1)) < 10:
         return result.circle.to_sky(np.linspace(-0.5, 0.5, 60) * result.row["length"], 0)

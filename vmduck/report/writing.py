@@ -12,7 +12,7 @@ from vmduck.warehouse.files import write_atomically
 _PAGE_START = b"<!DOCTYPE html>\n<!-- vmduck report -->"
 _FIGURE_MARK = "Drawn by vmduck report"
 _SIGNED = {"png": "Software", "pdf": "Creator"}  # the metadata field that carries the mark
-_SHARP = 10  # results of each kind that the page shows at high resolution
+_SHARP = 10  # results of each kind that the page shows at high resolution, and lays out for a phone
 
 
 def write_report(
@@ -44,17 +44,19 @@ def write_report(
         target.parent.mkdir(parents=True, exist_ok=True)
 
     compact = {result.key for result in ranked if result.number > _SHARP}
-    pictures = {}
+    pictures, narrow = {}, {}
     for done, name in enumerate(names):
         if done % 50 == 0:
             progress(f"Drawing {len(names)} figures" + (f": {done} done." if done else "."))
         figure = figures[name]
         pictures[name] = picture(figure, 85 if name in compact else 150)
+        if name not in compact:
+            narrow[name] = picture(figures.draw(name, narrow=True), 200)
         if files:
             data, mark = io.BytesIO(), {_SIGNED[file_format]: _FIGURE_MARK}
             figure.savefig(data, format=file_format, dpi=200, metadata=mark)
             files[name].write_bytes(data.getvalue())
-    write_atomically(page, render(figures, pictures))
+    write_atomically(page, render(figures, pictures, narrow))
     return page
 
 

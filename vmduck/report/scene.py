@@ -1,0 +1,77 @@
+"""What a result's panels draw: its members, its track, the field and the known tracks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+
+from vmduck.report.field import MAX_DRAWN, Field
+from vmduck.report.results import LIKELY, Result
+from vmduck.report.style import COLOURS, FIELD
+
+_MIN_HALF_WIDTH = 2.9  # deg
+_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.5, "mew": 0, "rasterized": True}
+
+
+class Scene:
+    """Each table has phi1 and phi2, and `offset`: phi2 minus that of the fitted track."""
+
+    def __init__(self, result: Result, field: Field, known: pd.DataFrame) -> None:
+        self.result, self.colour = result, COLOURS[result.kind]
+        self._path = result.circle.to_stream(result.track["ra"], result.track["dec"])
+        self.track, self.members = self._aligned(result.track), self._aligned(result.members)
+        likely = self.members[self.members["probability"] > LIKELY]
+        self.core = likely if len(likely) >= 5 else self.members
+        phi1, phi2 = (np.r_[self.core[c], self.track[c]] for c in ("phi1", "phi2"))
+        start, end = (phi1.min(), phi1.max()) if len(phi1) else (0, 0)
+        margin = 2 + 0.04 * (end - start)
+        self.span = (start - margin, end + margin)
+        low, high = phi2.min(initial=0), phi2.max(initial=0)
+        half = max(_MIN_HALF_WIDTH, 0.65 * (high - low))
+        self.band = ((low + high) / 2 - half, (low + high) / 2 + half)
+        table = "stars" if result.kind == "candidate" else "fiducial_stars"
+        others = field.around(table, result.circle, self.span, self.band)
+        self.field = self._aligned(others[~others["source_id"].isin(self.core["source_id"])])
+        self.known = self._in_view(self._aligned(known))
+
+    def has(self, column: str) -> bool:
+        """Whether the track has values in this column."""
+        return column in self.track and bool(self.track[column].notna().any())
+
+    def is_followed(self, known: pd.DataFrame) -> bool:
+        """Whether the result matches this known track, or runs alongside it."""
+        row, first = self.result.row, known.iloc[0]
+        return first["track"] == row["track"] or first["name"] == row["alongside"]
+
+    def draw_stars(self, ax: Axes, x: str, y: str) -> None:
+        """Draw the field and the members, in axes that have their limits."""
+        others = self.field
+        for column, limits in ((x, ax.get_xlim()), (y, ax.get_ylim())):
+            others = others[others[column].between(*sorted(limits))]
+        n_drawn = min(MAX_DRAWN, round(400 * np.prod(ax.bbox.size / ax.figure.dpi)))
+        others, members = others.head(n_drawn), self.members
+        colours = np.tile(to_rgba(self.colour), (len(members), 1))
+        colours[:, 3] = 0.08 + 0.8 * members["probability"]
+        size = np.clip(5000 * ax.figure.get_figwidth() / 11 / max(len(self.core), 1), 3, 12)
+        label = "Members, paler if less likely" if self.result.kind == "candidate" else "Line stars"
+        ax.plot(others[x], others[y], label="Field, a sample", color=FIELD, zorder=1, **_DOTS)
+        ax.scatter(members[x], members[y], s=size, c=colours, linewidths=0, zorder=2)
+        ax.plot([], [], "o", ms=4, color=self.colour, label=label)
+
+    def _aligned(self, points: pd.DataFrame) -> pd.DataFrame:
+        phi1, phi2 = self.result.circle.to_stream(points["ra"], points["dec"])
+        order = np.argsort(self._path[0])
+        path = np.interp(phi1, *(c[order] for c in self._path)) if len(order) else 0
+        return points.assign(phi1=phi1, phi2=phi2, offset=phi2 - path)
+
+    def _in_view(self, known: pd.DataFrame) -> list[pd.DataFrame]:
+        """The known tracks in the strip, NaN outside it: the match first, then by length."""
+        low, high = self.band
+        inside = known["phi1"].between(*self.span) & known["phi2"].between(low - 0.5, high + 0.5)
+        counts = known["track"][inside].value_counts()
+        names = sorted(counts.index, key=lambda name: name != self.result.row["track"])
+        columns = ("phi1", "phi2", "offset", "pmra", "pmdec")
+        known = known.assign(**{c: known[c].where(inside) for c in columns})
+        return [known[known["track"] == name] for name in names]
