@@ -76,6 +76,17 @@ def test_names_stay_text_and_missing_inputs_are_explained(built):
     assert not re.search(r'https?:|(src|srcset|href)="(?!data:|#)', page)
 
 
+def test_a_note_and_verdict_are_shown_as_text_with_their_candidate(cli, copy):
+    ((name,),) = rows(copy, "SELECT designation FROM candidates WHERE candidate_id = 1")
+    assert cli("note", "-w", copy, name, HOSTILE, "--verdict", "doubtful").code == 0
+    assert cli("note", "-w", copy, name, "Ask for spectra").code == 0
+    page = render(vmduck.figures(copy), {}, {})
+    own = page.split('<details id="candidate-1"')[1].split("</details>")[0]
+    assert f"<li>{html.escape(HOSTILE)}</li><li>Ask for spectra</li>" in own
+    assert name in own and "<mark>doubtful</mark>" in own
+    assert HOSTILE not in page and page.count("Ask for spectra") == 1
+
+
 def test_a_workspace_with_only_stars_and_other_peoples_files(cli, tmp_path, small_sky):
     folder, notes, plots = tmp_path / "w", tmp_path / "notes.html", tmp_path / "plots"
     vmduck.ingest(folder, small_sky.stars.slice(0, 50))

@@ -60,6 +60,7 @@ def cuts_figure(flow: list[tuple[str, int]], narrow: bool = False) -> Figure:
     ax.bar_label(bars, labels, padding=5, fontsize=9, color=INK)
     ax.set_xlim(0, (1.5 if narrow else 1.2) * max(*counts, 1))
     ax.invert_yaxis()
+    ax.locator_params(axis="x", nbins=3 if narrow else 8)
     ax.xaxis.set_major_formatter(EngFormatter())
     dress(ax, "Stars left")
     ax.tick_params(axis="y", length=0, labelsize=10)

@@ -16,6 +16,8 @@ _LOCAL = 70  # deg: points within this of their middle get a map of their own re
 _SPACINGS = (1, 2, 5, 10, 15, 20, 30, 60)  # deg
 _MOLLWEIDE = np.degrees([2 * np.sqrt(2), np.sqrt(2)])  # half its axes
 
+Box = tuple[float, float, float, float]  # left, bottom, width and height, in shares of a figure
+
 
 class SkyFrame:
     """An equal-area map that holds the given points, east to the left, in units of a degree."""
@@ -61,7 +63,7 @@ class SkyFrame:
             jumps |= np.abs(np.diff(np.asarray(ra, float) % 360)) > 180
         return np.insert(xy, np.flatnonzero(jumps) + 1, np.nan, axis=0)
 
-    def add_axes(self, figure: Figure, box: tuple[float, ...]) -> tuple[Any, np.ndarray]:
+    def add_axes(self, figure: Figure, box: Box) -> tuple[Any, np.ndarray]:
         """Labelled axes, and the map positions that other labels must keep off."""
         shape = RectangularFrame if self.local else EllipticalFrame
         ax: Any = figure.add_axes(box, projection=self.wcs, frame_class=shape, label="sky")
@@ -107,7 +109,12 @@ class SkyFrame:
         ra = self._ra_along(y[-1] if self.ra_on_top else y[0])
         dec = self.wcs.wcs_pix2world(x[0], y, 0)[1]
         counts = (max(inches / 0.9, 5), max(inches * self.aspect / 0.7, 5))
-        sides = zip(ax.coords, "tl" if self.ra_on_top else "bl", ("Right ascension", "Declination"), strict=True)
+        sides = zip(
+            ax.coords,
+            "tl" if self.ra_on_top else "bl",
+            ("Right ascension", "Declination"),
+            strict=True,
+        )
         for (coord, side, name), values, count in zip(sides, (ra, dec), counts, strict=True):
             coord.set_ticks(spacing=_spacing(np.ptp(values) / count) * deg)
             _put(coord, side)

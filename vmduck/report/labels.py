@@ -70,8 +70,10 @@ def write_labels(
         costs = costs + 6 * (ink.query(discs)[0] < 0.65 * _SIZE).mean(axis=1)
         best = np.where(free, costs, np.inf).argmin()
         used, room = np.vstack([used, discs[best]]), room - 1
+        x, y = ax.transData.inverted().transform(centres[best] / scale)
         ax.text(
-            *ax.transData.inverted().transform(centres[best] / scale),
+            x,
+            y,
             text,
             rotation=np.degrees(angles[best]),
             rotation_mode="anchor",

@@ -21,11 +21,12 @@ _RESULTS = """
         SELECT 'stream' AS kind, stream_id AS result_id, sigma AS significance, * FROM streams
     )
     SELECT results.*, label, name, track, alongside, scatter_before, scatter_after, tightens,
-        n_repeats, n_as_candidate
+        n_repeats, n_as_candidate, verdict, notes
     FROM results
     LEFT JOIN known_matches USING (kind, result_id)
     LEFT JOIN dr3_scatter USING (kind, result_id)
     LEFT JOIN candidate_stability ON candidate_stability.candidate_id = results.candidate_id
+    LEFT JOIN candidate_notes ON candidate_notes.candidate_id = results.candidate_id
     ORDER BY kind, result_id
 """
 MEMBERS = """(
@@ -72,15 +73,15 @@ class Result:
 
     @property
     def designation(self) -> str | None:
-        return self.row.get("designation")
+        return self.row["designation"]
 
     @property
     def verdict(self) -> str | None:
-        return self.row.get("verdict")
+        return self.row["verdict"]
 
     @property
     def notes(self) -> list[str]:
-        return [line for line in (self.row.get("notes") or "").splitlines() if line.strip()]
+        return [line for line in (self.row["notes"] or "").splitlines() if line.strip()]
 
     @cached_property
     def circle(self) -> GreatCircle:

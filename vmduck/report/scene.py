@@ -12,6 +12,7 @@ from vmduck.report.results import LIKELY, Result
 from vmduck.report.style import COLOURS, FIELD
 
 _MIN_HALF_WIDTH = 2.9  # deg
+_PER_SQUARE_INCH = 400  # field stars
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.5, "mew": 0, "rasterized": True}
 
 
@@ -50,11 +51,12 @@ class Scene:
         others = self.field
         for column, limits in ((x, ax.get_xlim()), (y, ax.get_ylim())):
             others = others[others[column].between(*sorted(limits))]
-        n_drawn = min(MAX_DRAWN, round(400 * np.prod(ax.bbox.size / ax.figure.dpi)))
+        width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+        n_drawn = min(MAX_DRAWN, round(_PER_SQUARE_INCH * width * height))
         others, members = others.head(n_drawn), self.members
         colours = np.tile(to_rgba(self.colour), (len(members), 1))
         colours[:, 3] = 0.08 + 0.8 * members["probability"]
-        size = np.clip(5000 * ax.figure.get_figwidth() / 11 / max(len(self.core), 1), 3, 12)
+        size = np.clip(1500 * width**0.5 / max(len(self.core), 1), 3, 12)
         label = "Members, paler if less likely" if self.result.kind == "candidate" else "Line stars"
         ax.plot(others[x], others[y], label="Field, a sample", color=FIELD, zorder=1, **_DOTS)
         ax.scatter(members[x], members[y], s=size, c=colours, linewidths=0, zorder=2)
@@ -62,8 +64,8 @@ class Scene:
 
     def _aligned(self, points: pd.DataFrame) -> pd.DataFrame:
         phi1, phi2 = self.result.circle.to_stream(points["ra"], points["dec"])
-        order = np.argsort(self._path[0])
-        path = np.interp(phi1, *(c[order] for c in self._path)) if len(order) else 0
+        x, y = self._path
+        path = np.interp(phi1, np.sort(x), y[np.argsort(x)]) if len(x) else 0
         return points.assign(phi1=phi1, phi2=phi2, offset=phi2 - path)
 
     def _in_view(self, known: pd.DataFrame) -> list[pd.DataFrame]:

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from vmduck.report.area import SearchedArea
-from vmduck.report.graticule import SkyFrame, is_local
+from vmduck.report.graticule import Box, SkyFrame, is_local
 from vmduck.report.labels import Label, write_labels
 from vmduck.report.results import Result
 from vmduck.report.style import (
@@ -58,7 +58,7 @@ def sky_figure(
     if not searched.all():
         xy = frame.points(stars["ra"][~searched], stars["dec"][~searched])
         ax.plot(*xy.T, "o", ms=1.3, mew=0, color=FIELD, zorder=0.5, rasterized=True)
-        ax.plot([], [], "o", ms=3, mew=0, color=FIELD, label="Stars outside the search")
+        ax.plot([], [], "o", ms=3, mew=0, color=FIELD, label="Stars outside")
     known = _known(con, results, frame)
     weight = 0.8 if frame.local else 0.3 if narrow else 0.55
     draw([label.xy for label in known], known_entry(), color=KNOWN, lw=weight, ls="--", zorder=2)
@@ -105,7 +105,7 @@ def _frame(
     return SkyFrame(*np.hstack([wanted, *rims]))
 
 
-def _sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, tuple[float, ...]]:
+def _sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, Box]:
     """A figure as tall as the map needs, and the map's box in it."""
     sheet, below, above = (NARROW, 1.4, 0.4) if narrow else (WIDE, 0.95, 0.4)
     if frame.ra_on_top:
