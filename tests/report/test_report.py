@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 
 import vmduck
 from tests.helpers import rows
@@ -85,6 +86,20 @@ def test_a_note_and_verdict_are_shown_as_text_with_their_candidate(cli, copy):
     assert f"<li>{html.escape(HOSTILE)}</li><li>Ask for spectra</li>" in own
     assert name in own and "<mark>doubtful</mark>" in own
     assert HOSTILE not in page and page.count("Ask for spectra") == 1
+
+
+def test_a_line_search_that_never_ran_is_not_counted_as_finding_nothing(tmp_path, small_sky):
+    settings = {"search.min_stars": 900_000, "track.scan_seeds": 5}
+    vmduck.build(tmp_path / "w", small_sky.path, patches=[(356, -20)], settings=settings)
+    figures = vmduck.figures(tmp_path / "w")
+    text = html.unescape(re.sub("<[^>]+>", "", render(figures, {}, {})))
+    assert "significant stream" not in text and "Not run line search" in text
+    stars = SkyCoord(np.array(small_sky.stars["ra"]), np.array(small_sky.stars["dec"]), unit="deg")
+    share = (stars.separation(SkyCoord(356, -20, unit="deg")).deg < 10).mean()
+    assert f"{share:.1%} of {len(stars):,} stars searched" in text
+    assert figures.account.warnings
+    assert all(warning.replace("`", "") in text for warning in figures.account.warnings)
+    assert "Searched area" in [entry.get_text() for entry in figures["sky"].legends[0].get_texts()]
 
 
 def test_a_workspace_with_only_stars_and_other_peoples_files(cli, tmp_path, small_sky):

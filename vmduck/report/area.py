@@ -7,12 +7,22 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import ArrayLike
 
 from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.searched import Account
 from vmduck.stages.footprints import read_footprint
+from vmduck.warehouse.snapshot import Snapshot
 
 
 def patch_frame(ra: float, dec: float) -> GreatCircle:
     """The frame whose phi1 and phi2 are a patch's φ and λ."""
     return GreatCircle((ra, dec), (ra, dec + 90))
+
+
+def searched_patches(snapshot: Snapshot, account: Account) -> set[int]:
+    """Those with lines or fits. Fits are skipped only for want of stars, so the fullest had them."""
+    parts = snapshot.parts
+    fullest = sorted(parts["track_fits"], key=lambda name: -parts["track_stars"][name].rows)
+    with_lines = [name for name, part in parts["lines"].items() if part.rows]
+    return {int(name) for name in with_lines + fullest[: account.patches_with_fits]}
 
 
 class SearchedArea:

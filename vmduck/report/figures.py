@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from vmduck.errors import VmduckError
 from vmduck.pipeline import open_snapshot
 from vmduck.report import diagnostics
-from vmduck.report.area import SearchedArea
+from vmduck.report.area import SearchedArea, searched_patches
 from vmduck.report.field import Field
 from vmduck.report.hough import HoughSpaces
 from vmduck.report.panels import result_figure
@@ -19,6 +19,7 @@ from vmduck.report.results import Result, load_results
 from vmduck.report.scene import Scene
 from vmduck.report.sky import MAX_STARS, sky_figure
 from vmduck.report.style import MUTED
+from vmduck.searched import Account, search_account
 from vmduck.settings_file import SettingsFile
 
 
@@ -75,6 +76,10 @@ class Figures(Mapping[str, Figure]):
     def __repr__(self) -> str:
         return f"Figures({list(self)})"
 
+    @cached_property
+    def account(self) -> Account:
+        return search_account(self.snapshot)
+
     def _has(self, rows: str) -> bool:
         return bool(self.con.sql(f"SELECT 1 FROM {rows} LIMIT 1").fetchall())
 
@@ -84,7 +89,7 @@ class Figures(Mapping[str, Figure]):
         return HoughSpaces(self.con, self.settings.values), known
 
     def _sky(self, narrow: bool = False) -> Figure:
-        ran = {int(name) for name in self.snapshot.parts["track_fits"]}
+        ran = searched_patches(self.snapshot, self.account)
         area = SearchedArea(self.con, self.settings.values["fiducial.radius"], ran)
         return sky_figure(self.con, self.results, area, self._field.anywhere(MAX_STARS), narrow)
 

@@ -68,12 +68,14 @@ def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[st
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    environment.filters["share"] = _share
     return environment.get_template("page.html").render(
         name=snapshot.workspace.folder.name,
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         simulated=figures.simulated,
         mixed=figures.mixed,
         results=figures.results,
+        account=figures.account,
         pictures=pictures,
         narrow=narrow,
         statuses=statuses,
@@ -91,6 +93,13 @@ def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[st
 
 def _number(value: Any, form: str = ",.0f") -> str:
     return "" if value is None or math.isnan(value) else format(value, form).replace("-", "−")
+
+
+def _share(part: int, whole: int) -> str:
+    """Rounding never turns some into none or all."""
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    return "< 0.1%" if part < whole / 1000 else f"{min(part / whole, 0.999):.1%}"
 
 
 def _versions() -> dict[str, str]:
