@@ -104,7 +104,7 @@ def test_only_the_covered_part_of_the_fiducial_disc_is_shaded():
 
 def test_a_patch_where_no_search_ran_is_not_shaded():
     names = [text.get_text() for text in sky([(2, 50)], ran=[]).legends[0].get_texts()]
-    assert names == ["Patch, not searched", "Stars outside"]
+    assert names == ["Patch, not searched", "Stars"]
 
 
 def test_crowded_names_do_not_overlap_and_those_left_out_are_counted():

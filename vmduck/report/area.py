@@ -18,7 +18,7 @@ def patch_frame(ra: float, dec: float) -> GreatCircle:
 
 
 def searched_patches(snapshot: Snapshot, account: Account) -> set[int]:
-    """Those with lines or fits. Fits are skipped only for want of stars, so the fullest had them."""
+    """Those with lines or fits. Only want of stars stops the fits, so the fullest had them."""
     parts = snapshot.parts
     fullest = sorted(parts["track_fits"], key=lambda name: -parts["track_stars"][name].rows)
     with_lines = [name for name, part in parts["lines"].items() if part.rows]

@@ -18,7 +18,7 @@ _SIZE = 8.5  # pt
 _CLEAR = 1.3 * _SIZE  # pt between the discs of two names
 _PLACES = 25  # tried along each line
 _MAX_LETTERS = 28
-_ROOM, _ALWAYS = 0.65, 12  # square inches for each name, beyond the first few
+_ROOM, _ALWAYS = 0.65, 6  # square inches for each name, beyond the first few
 
 Place = tuple[np.ndarray, float, float]  # centre, angle in radians, and a cost
 

@@ -56,9 +56,10 @@ def sky_figure(
     if not _shade(ax, frame, area):
         draw([frame.line(*rim) for rim in rims], "Patch, not searched", color=FIELD, ls=":")
     if not searched.all():
+        others = "Stars outside" if searched.any() else "Stars"
         xy = frame.points(stars["ra"][~searched], stars["dec"][~searched])
         ax.plot(*xy.T, "o", ms=1.3, mew=0, color=FIELD, zorder=0.5, rasterized=True)
-        ax.plot([], [], "o", ms=3, mew=0, color=FIELD, label="Stars outside")
+        ax.plot([], [], "o", ms=3, mew=0, color=FIELD, label=others)
     known = _known(con, results, frame)
     weight = 0.8 if frame.local else 0.3 if narrow else 0.55
     draw([label.xy for label in known], known_entry(), color=KNOWN, lw=weight, ls="--", zorder=2)
