@@ -27,7 +27,7 @@ def con():
 
 def test_a_macro_takes_its_arguments_by_name(con):
     query = 'SELECT galactic_b("dec" := 27.12825, ra := 192.85948)'
-    assert con.sql(query).fetchone()[0] == pytest.approx(90)
+    assert con.sql(query).fetchall()[0][0] == pytest.approx(90)
 
 
 def coordinates(rows):
