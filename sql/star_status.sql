@@ -1,0 +1,66 @@
+-- What the search made of every star. In several patches, a star takes its best outcome.
+-- One row per (source_id). A view.
+WITH members AS (
+    SELECT
+        source_id,
+        first(candidate_id ORDER BY probability DESC, candidate_id) AS candidate_id,
+        max(probability) AS probability
+    FROM candidate_members
+    WHERE probability > 0.5
+    GROUP BY source_id
+),
+
+-- How far a star got: 1 to 4 is the cut that stopped it, and 5 is the search.
+steps AS (
+    SELECT
+        source_id,
+        CASE WHEN NOT bright THEN 1 WHEN NOT in_colour THEN 2 WHEN NOT off_disc THEN 3 ELSE 4 END
+            AS step,
+        has_parallax AND has_parallax_error AS needs_parallax
+    FROM star_cuts
+    JOIN patch_features USING (patch_id)
+    WHERE central
+    UNION ALL
+    SELECT source_id, 5, true FROM track_stars
+),
+
+furthest AS (
+    SELECT source_id, max(step) AS step, bool_and(needs_parallax) AS needs_parallax
+    FROM steps
+    GROUP BY source_id
+),
+
+outcomes AS (
+    SELECT
+        source_id, candidate_id, probability, step,
+        CASE
+            WHEN candidate_id IS NOT NULL OR step = 5 THEN NULL
+            WHEN step = 1 THEN if(phot_g_mean_mag IS NULL, 'no G', 'G')
+            WHEN step = 2 THEN if(bp_rp IS NULL, 'no colour', 'colour')
+            WHEN step = 3 THEN 'disc'
+            WHEN step = 4
+                THEN if(needs_parallax AND parallax + parallax_error IS NULL, 'no parallax', 'mask')
+            WHEN NOT list_contains(
+                [angular_separation(ra, dec, disc[1], disc[2]) < disc[3] FOR disc IN discs], true
+            ) THEN NULL
+            WHEN pmra IS NULL OR pmdec IS NULL THEN 'no proper motion'
+            WHEN parallax >= max_parallax THEN 'parallax'
+        END AS reason
+    FROM stars
+    JOIN search_zones ON zone = floor(dec)::INTEGER
+    LEFT JOIN furthest USING (source_id)
+    LEFT JOIN members USING (source_id)
+)
+
+SELECT
+    source_id::BIGINT AS source_id,  -- The star
+    (CASE
+        WHEN candidate_id IS NOT NULL THEN 'member'
+        WHEN step = 5 THEN 'searched'
+        WHEN reason IS NOT NULL THEN 'cut'
+        ELSE 'outside'
+    END)::VARCHAR AS status,  -- member, searched, cut, or outside the last build's fiducial discs
+    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, disc, no parallax or mask
+    candidate_id::BIGINT AS candidate_id,  -- For a member, its likeliest candidate
+    probability::DOUBLE AS probability  -- Its probability there, which is above 0.5
+FROM outcomes
