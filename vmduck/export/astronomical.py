@@ -29,7 +29,8 @@ def write_with_astropy(table: Table, batches: pa.RecordBatchReader, style: str, 
                 f"A {style} export holds at most {limit:,} rows of {len(table.columns)} columns. "
                 "Select less, or write .parquet, .csv or .duckdb, which have no limit."
             )
-    rows = astropy_table(table, pa.Table.from_batches(kept, batches.schema))
+    values = pa.Table.from_batches(kept, batches.schema)
+    rows = astropy_table(table, _for_ecsv(values) if style == "ecsv" else values)
     if style == "fits":
         _for_fits(rows, table.name).write(path, format="fits")
     elif style == "votable":
@@ -56,7 +57,10 @@ def _column(column: Column, values: pa.ChunkedArray) -> astropy.table.Column:
     elif pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
         data = values.fill_null(0).to_numpy()
     else:
-        data = np.array([text or "" for text in values.to_pylist()], dtype=str)
+        texts = [text or "" for text in values.to_pylist()]
+        # VOTable counts UTF-16 units, of which some characters take two.
+        width = max((len(text.encode("utf-16-le")) // 2 for text in set(texts)), default=1)
+        data = np.array(texts, dtype=f"U{max(width, 1)}")
     unit, meaning = u.Unit(column.unit, parse_strict="silent"), column.meaning
     if isinstance(unit, u.UnrecognizedUnit):
         unit, meaning = None, f"{meaning} [{column.unit}]"
@@ -64,6 +68,15 @@ def _column(column: Column, values: pa.ChunkedArray) -> astropy.table.Column:
     if values.null_count:
         return astropy.table.MaskedColumn(data, mask=values.is_null().to_numpy(), **facts)
     return astropy.table.Column(data, **facts)
+
+
+def _for_ecsv(rows: pa.Table) -> pa.Table:
+    """Readers drop a line that starts with #, even inside quotes."""
+    columns = [
+        pc.replace_substring_regex(c, r"\n\s*#", " | #") if pa.types.is_string(c.type) else c
+        for c in rows.columns
+    ]
+    return pa.table(columns, names=rows.column_names)
 
 
 def _for_fits(rows: astropy.table.Table, name: str) -> astropy.table.Table:

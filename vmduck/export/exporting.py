@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 from vmduck.errors import VmduckError
+from vmduck.export.annotations import with_notes
 from vmduck.export.database import write_database
 from vmduck.export.streamed import write_csv, write_parquet
 from vmduck.export.targets import aside, checked_target
 from vmduck.lineage import described
+from vmduck.pipeline import search_graph
 from vmduck.querying import note_gaps, reading, require_read_only, statements
 from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.snapshot import Snapshot
@@ -41,19 +45,13 @@ def export_rows(
     force: bool = False,
 ) -> int:
     """Write a table or a SELECT, and return its row count. No source means every table."""
-    if path.exists() and not path.is_file():
-        raise VmduckError(f"{path} is not an ordinary file. Name a file to write.")
-    style = style or _EXTENSIONS.get(path.suffix.lower())
-    if style is None:
-        raise VmduckError(
-            f"{path} has no known format. End it in {', '.join(_EXTENSIONS)}, or give --format."
-        )
-    target = checked_target(path, force=force)
+    target, style = check_file(path, style, force=force)
     with aside(target) as scratch:
         draft = scratch / "export"
         with reading(snapshot) as con:
             sources = snapshot.graph.tables if source is None else [source]
-            results = [_result(snapshot, con, text, note) for text in sources]
+            alone = source is not None  # a whole database has `candidate_notes` to join
+            results = [_result(snapshot, con, text, note, annotated=alone) for text in sources]
             if style == "duckdb":
                 count = write_database(con, results, snapshot.graph.macros, draft)
             else:
@@ -62,13 +60,52 @@ def export_rows(
     return count
 
 
+def export_arrow(table: Table, rows: pa.Table, path: Path, *, force: bool = False) -> int:
+    """Write rows that are in memory, and whose types every format has."""
+    target, style = check_file(path, force=force)
+    with aside(target) as scratch:
+        draft = scratch / "export"
+        if style == "duckdb":
+            with duckdb.connect() as con:
+                given = con.from_arrow(rows)  # which renames columns that differ only in case
+                columns = (
+                    replace(c, name=n) for c, n in zip(table.columns, given.columns, strict=True)
+                )
+                count = write_database(
+                    con, [(replace(table, columns=(*columns,)), given)], "", draft
+                )
+        else:
+            count = _write_batches(table, rows.to_reader(_BATCH_ROWS), style, draft)
+        move_durably(draft, target)
+    return count
+
+
+def check_file(path: Path, style: str | None = None, *, force: bool) -> tuple[Path, str]:
+    """The absolute path and the format, unless the file should not be written."""
+    if path.exists() and not path.is_file():
+        raise VmduckError(f"{path} is not an ordinary file. Name a file to write.")
+    style = style or _EXTENSIONS.get(path.suffix.lower())
+    if style is None:
+        raise VmduckError(
+            f"{path} has no known format. End it in {', '.join(_EXTENSIONS)}, or give --format."
+        )
+    return checked_target(path, force=force), style
+
+
 def _result(
-    snapshot: Snapshot, con: duckdb.DuckDBPyConnection, text: str, note: Callable[[str], None]
+    snapshot: Snapshot,
+    con: duckdb.DuckDBPyConnection,
+    text: str,
+    note: Callable[[str], None],
+    *,
+    annotated: bool,
 ) -> Result:
     graph, name, meaning = snapshot.graph, "result", " ".join(text.split())
     if re.fullmatch(r"[\w.-]+", text):
         table = graph.table(text.lower())
         name, meaning, text = table.name, table.meaning, f"SELECT * FROM {quote_name(table.name)}"
+        if annotated and name in search_graph().tables:
+            text = with_notes(table) or text
     found = statements(text)
     for statement in found:
         require_read_only(con, statement)
@@ -91,6 +128,10 @@ def _write_file(table: Table, rows: duckdb.DuckDBPyRelation, style: str, path: P
     rows = rows.select(", ".join(casts))
     # DuckDB 1.5 renamed fetch_arrow_reader.
     batches = (getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader)(_BATCH_ROWS)
+    return _write_batches(table, batches, style, path)
+
+
+def _write_batches(table: Table, batches: pa.RecordBatchReader, style: str, path: Path) -> int:
     try:
         if style in ("csv", "parquet"):
             return (write_csv if style == "csv" else write_parquet)(table, batches, path)

@@ -1,5 +1,6 @@
 """The candidates' tracks in the layout of Galstreams (Mateu 2023)."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from astropy.coordinates import UnitSphericalRepresentation
 from astropy.table import QTable
 
 from vmduck.errors import VmduckError
+from vmduck.export.streamed import FORMULA
 from vmduck.export.targets import aside, checked_target
 from vmduck.querying import reading
 from vmduck.warehouse.snapshot import Snapshot
@@ -21,6 +23,11 @@ _LOG_HEADER = (
     "width_phi2_Ref width_pm_phi1_cosphi2 width_pm_phi1_cosphi2_Ref width_pm_phi2 "
     "width_pm_phi2_Ref total_v_sigma total_v_sigma_Ref Lv_stream L_Ref width_comment"
 )
+_CANDIDATES = """
+    SELECT candidate_id, width, pm_dispersion, c.designation, verdict, notes
+    FROM candidates AS c LEFT JOIN candidate_notes USING (candidate_id)
+    ORDER BY candidate_id
+"""
 
 
 def export_tracks(snapshot: Snapshot, folder: Path, *, force: bool = False) -> int:
@@ -32,18 +39,21 @@ def export_tracks(snapshot: Snapshot, folder: Path, *, force: bool = False) -> i
         raise VmduckError("candidate_tracks is not built. Run `vmduck build` first.")
     with reading(snapshot) as con:
         tracks = con.sql("FROM candidate_tracks ORDER BY candidate_id, point").df()
-        widths = con.sql("SELECT candidate_id, width, pm_dispersion FROM candidates").fetchall()
+        widths = con.sql(_CANDIDATES).fetchall()
     if not widths:
         raise VmduckError("The search found no candidates, so there are no tracks to export.")
     with aside(target) as scratch:
         draft, log = scratch / "new", [_LOG_HEADER]
         (draft / "tracks").mkdir(parents=True)
-        for candidate, width, spread in sorted(widths):
+        for candidate, width, spread, *remarks in widths:
             name = f"VM-{candidate}"
             track = _track(tracks[tracks["candidate_id"] == candidate])
             stem = f"{draft}/tracks/track.st.{name}.vmduck"
             track.write(f"{stem}.ecsv", delimiter=",")
-            _summary(name, track, width, spread).write(f"{stem}.summary.ecsv", delimiter=",")
+            summary = _summary(name, track, width, spread)
+            for column, text in zip(("designation", "verdict", "notes"), remarks, strict=True):
+                summary[column] = [_cell(text or "")]
+            summary.write(f"{stem}.summary.ecsv", delimiter=",")
             log.append(
                 f"st 1 {name}-vmduck {name} vmduck vmduck - 1 {width:.4g} vmduck "
                 f"{spread:.4g} vmduck {spread:.4g} vmduck -9.0 - 0.0 - sigma"
@@ -59,6 +69,11 @@ def export_tracks(snapshot: Snapshot, folder: Path, *, force: bool = False) -> i
 def _is_earlier_export(folder: Path) -> bool:
     ours = {folder / _LOG, *folder.glob("tracks/track.st.VM-*.vmduck.*")}
     return folder.is_dir() and all(path in ours for path in folder.rglob("*") if path.is_file())
+
+
+def _cell(text: str) -> str:
+    """One line, which a spreadsheet would not run."""
+    return re.sub(FORMULA, r"'\1", " | ".join(text.splitlines()))
 
 
 def _track(points: Any) -> QTable:

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from vmduck.warehouse.table import Table
 
-_FORMULA = r"^([=+\-@\t\r])"  # what a spreadsheet would run
+FORMULA = r"^([=+\-@\t\r])"  # what a spreadsheet would run
 
 
 def write_csv(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
@@ -25,7 +25,7 @@ def write_csv(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
 
 def _defused(values: pa.Array) -> pa.Array:
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return pc.replace_substring_regex(values, _FORMULA, r"'\1") if is_text else values
+    return pc.replace_substring_regex(values, FORMULA, r"'\1") if is_text else values
 
 
 def write_parquet(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
