@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption
+from vmduck.cli.output import print_note, print_rows
 from vmduck.errors import VmduckError
 
 if TYPE_CHECKING:
@@ -61,13 +62,18 @@ _PRESENT = """
     SELECT count(*) AS rows_in_file, count(DISTINCT source_id) AS in_workspace,
         count(DISTINCT source_id) FILTER (WHERE searchable) AS searchable,
         count(*) FILTER (WHERE ambiguous) AS ambiguous
-    FROM reference_stars LEFT JOIN catalog_stars USING (catalog, entry) WHERE catalog = ?
+    FROM reference_rows LEFT JOIN catalog_stars USING (catalog, entry) WHERE catalog = ?
 """
 _SHARED = """
     SELECT kind, result_id AS id, n_shared, round(purity, 3) AS purity,
         round(completeness, 3) AS completeness,
         round(searchable_completeness, 3) AS searchable_completeness
     FROM catalog_matches WHERE catalog = ? ORDER BY n_shared DESC, kind, id
+"""
+_STATUSES = """
+    SELECT status, reason, count(*) AS n_rows FROM catalog_status WHERE catalog = ?
+    GROUP BY status, reason
+    ORDER BY list_position(['member', 'searched', 'cut', 'outside', 'absent'], status), reason
 """
 _OBJECTS = """
     SELECT object_id, round(ra, 3) AS ra, round(dec, 3) AS dec, name,
@@ -155,14 +161,23 @@ def stars(
     ] = None,
     name: NameOption = None,
     column: ColumnOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Write your rows, each with its status."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier --out.")] = False,
 ) -> None:
-    """Count the stars that each result shares with a file, with purity and completeness."""
+    """Give the status of each star of a file, and each result's purity and completeness."""
     from vmduck.catalogs.releases import workspace_release
     from vmduck.cli.console import ConsoleReporter
     from vmduck.crossmatch.files import star_rows
-    from vmduck.crossmatch.references import store
-    from vmduck.crossmatch.tables import REFERENCE_STARS
+    from vmduck.crossmatch.own_columns import with_status
+    from vmduck.crossmatch.stars import store_stars
+    from vmduck.export.exporting import check_file, export_arrow
+    from vmduck.pipeline import open_snapshot
 
+    if out:
+        check_file(out, force=force)
     target, name = _built(workspace), name or file.name
     with ConsoleReporter() as reporter:
         rows = star_rows(
@@ -175,8 +190,13 @@ def stars(
             epoch=epoch,
             columns=_columns(column),
         )
-    store(target, REFERENCE_STARS, name, rows)
-    _match(target, [_PRESENT, _SHARED], name)
+        own = store_stars(target, file, rows, _columns(column), reporter, whole=bool(out))
+    _match(target, [_PRESENT, _SHARED, _STATUSES], name)
+    if out:
+        count = export_arrow(*with_status(open_snapshot(workspace), own, name), out, force=force)
+        print(f"\nWrote {count:,} row{'s' * (count != 1)} to {out}.")
+    else:
+        print_note("Each row's status is in `catalog_status`. --out FILE writes it beside yours.")
 
 
 @app.command()
@@ -240,7 +260,6 @@ def _columns(pairs: list[str] | None) -> dict[str, str]:
 def _match(workspace: "Workspace", summaries: list[str], *values: Any) -> None:
     from vmduck.api import connect
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.cli.output import print_rows
     from vmduck.crossmatch.references import refresh
 
     with ConsoleReporter() as reporter:

@@ -1,6 +1,6 @@
 """The user's own lists of stars and of compact objects, as reference rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +52,8 @@ def star_rows(
             f"{path} has ids but no positions. If they are of the workspace's Gaia release, "
             "use --by id. Or name its columns with --column ra=NAME --column dec=NAME."
         )
-    table = _numbered(path, name, columns)
-    table = _usable(table, pc.field("source_id").is_valid() if by_id else PLACED, path, reporter)
+    rule = pc.field("source_id").is_valid() if by_id else PLACED
+    table = _usable(_numbered(_identities(path, columns), name), rule, path, reporter)
     years = (epoch or EPOCHS.get(own or "", workspace_epoch(release))) - workspace_epoch(release)
     rows = {c: table[c] for c in ("catalog", "entry")} | {"listed_id": table["source_id"]}
     if not by_id:
@@ -75,7 +75,7 @@ def object_rows(
     check_radius(radius)
     Catalog(path, columns).require("ra", "dec")
     wanted = [name_column] if name_column else _NAME_COLUMNS
-    table = _numbered(path, name, columns, wanted)
+    table = _numbered(read_catalog(path, columns=columns, keep=wanted), name)
     found = [column for column in wanted if column in table.column_names]
     if not found:
         raise VmduckError(
@@ -87,10 +87,23 @@ def object_rows(
     return table.append_column("radius", pa.array(np.full(len(table), radius / 3600)))
 
 
-def _numbered(
-    path: Path, name: str, columns: Mapping[str, str] | None, keep: Sequence[str] = ()
-) -> pa.Table:
-    table = read_catalog(path, columns=columns, keep=keep)
+def _identities(path: Path, columns: Mapping[str, str] | None) -> pa.Table:
+    """Each row's id and position. Text that is no number costs only its own row."""
+    catalog = Catalog(path, columns)
+    if "source_id" not in catalog.mapping:
+        catalog.require("ra", "dec")
+    tables = [
+        pa.table({"source_id": batch.ids, "ra": batch.values["ra"], "dec": batch.values["dec"]})
+        for batch in catalog.batches()
+    ]
+    if count := catalog.raw.malformed_rows:
+        raise VmduckError(f"{count:,} rows of {path} have the wrong number of fields.")
+    if not tables:
+        raise VmduckError(f"{path} has no rows.")
+    return pa.concat_tables(tables)
+
+
+def _numbered(table: pa.Table, name: str) -> pa.Table:
     table = table.append_column("entry", pa.array(np.arange(1, len(table) + 1)))
     return table.append_column("catalog", pa.repeat(name, len(table)))
 
@@ -100,5 +113,7 @@ def _usable(table: pa.Table, rule: pc.Expression, path: Path, reporter: Reporter
     if not len(usable):
         raise VmduckError(f"{path} has no usable row. Positions must be decimal degrees.")
     if dropped := len(table) - len(usable):
-        reporter.warn(f"Rows of {path} that are incomplete, and left out: {dropped:,}.")
+        reporter.warn(
+            f"Rows of {path} that are incomplete or unreadable, and not matched: {dropped:,}."
+        )
     return usable

@@ -72,6 +72,18 @@ REFERENCE_STARS = Table.declare(
     """,
 )
 
+REFERENCE_ROWS = Table.declare(
+    "reference_rows",
+    "Every row of your files of stars, usable or not, with the file's own columns.",
+    key=["catalog", "entry"],
+    columns="""
+        catalog VARCHAR -- The file's name
+        entry BIGINT -- The row in the file, from 1
+        problem VARCHAR -- Why it cannot be matched: no position or no id
+        fields MAP(VARCHAR,VARCHAR) -- The text of each column, by its name
+    """,
+)
+
 REFERENCE_OBJECTS = Table.declare(
     "reference_objects",
     "The usable rows of your files of clusters and dwarfs.",
@@ -136,7 +148,7 @@ def match_catalogs(con: "DuckDBPyConnection", run: Run) -> "list[pa.Table]":
     return [pa.concat_tables(found)]
 
 
-REFERENCES = (REFERENCE_TRACKS, REFERENCE_DR3, REFERENCE_STARS, REFERENCE_OBJECTS)
+REFERENCES = (REFERENCE_TRACKS, REFERENCE_DR3, REFERENCE_STARS, REFERENCE_ROWS, REFERENCE_OBJECTS)
 
 
 def crossmatch_steps() -> list[Step]:
