@@ -104,7 +104,7 @@ def test_the_example_of_an_own_table(matched):
     assert rows(matched, "SELECT min(margin) > 1.19 FROM bright") == [(True,)]
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "export.md", "sql.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "export.md", "sql.md", "notes.md"])
 def test_commands_options_and_queries_exist(page, built):
     script = re.sub(r"< \S+", "", "".join(blocks(page, "sh")))
     commands = re.split(r"^(?=vmduck |pip )", script, flags=re.MULTILINE)
