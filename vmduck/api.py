@@ -1,5 +1,6 @@
 """The functions that programs call. Each imports what it needs when it runs."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from vmduck.naming.notes import Entry
 
 DEFAULT_WORKSPACE = "vmduck-workspace"
+# In DuckDB 1.4 a relation does not keep its connection open, so `connect(w).sql(...)` needs this.
+_RECENT_CONNECTIONS: "deque[DuckDBPyConnection]" = deque(maxlen=32)
 
 
 def connect(workspace: str | Path = DEFAULT_WORKSPACE) -> "DuckDBPyConnection":
@@ -20,9 +23,14 @@ def connect(workspace: str | Path = DEFAULT_WORKSPACE) -> "DuckDBPyConnection":
 
     >>> connect("w").sql("SELECT stream_id, sigma FROM streams").show()  # doctest: +SKIP
     """
+    import duckdb
+
     from vmduck.pipeline import open_snapshot
 
-    return open_snapshot(workspace).connect()
+    con = open_snapshot(workspace).connect()
+    if duckdb.__version__.startswith("1.4."):
+        _RECENT_CONNECTIONS.append(con)
+    return con
 
 
 def ingest(

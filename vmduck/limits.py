@@ -38,7 +38,8 @@ def scale_limits(snapshot: Snapshot, manifest: Manifest, settings: Settings) -> 
     measured = _measure(snapshot, manifest, settings)
     for name, patch in manifest.patches.items():
         patch.pop(SCALED, None)
-        if scaled := scaled_limits(*measured[name], settings):
+        n_stars, span = measured[name]
+        if scaled := scaled_limits(n_stars, span, settings):
             patch[SCALED] = scaled
 
 

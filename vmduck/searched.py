@@ -71,7 +71,8 @@ def _stars_within(snapshot: Snapshot, patches: Iterable[Mapping[str, Any]], radi
         near = cells_near(patch["ra"], patch["dec"], radius)
         for cell in near[~inside[near]].tolist():
             rims.setdefault(cell, []).append([patch["ra"], patch["dec"]])
-    if not (cells := rims | {cell: [] for cell in np.flatnonzero(inside).tolist()}):
+    cells: dict[int, list[list[float]]] = rims | {c: [] for c in np.flatnonzero(inside).tolist()}
+    if not cells:
         return 0
     centres = pa.array(cells.values(), pa.list_(pa.list_(pa.float64())))
     with snapshot.connect(["stars"]) as con:
