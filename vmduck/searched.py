@@ -1,6 +1,6 @@
 """How much of a catalogue was searched, and which parts of the search did not run."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +10,17 @@ import pyarrow as pa
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cells_inside, cells_near
 from vmduck.diagnosis import warnings_for
 from vmduck.settings_file import SettingsFile
+from vmduck.stages.arrays import stack
 from vmduck.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
 from vmduck.warehouse.snapshot import Snapshot
 
 # Only the stars of a cell that the rim of a disc crosses have their distances measured.
 _IN_DISCS = f"""
-    SELECT count(*)
-    FROM (SELECT ra, dec, {CELL_SQL} AS cell FROM stars) JOIN cells USING (cell)
-    WHERE CASE WHEN len(centres) = 0 THEN true ELSE list_min(list_transform(
-        centres, lambda c: angular_separation(ra, dec, c[1], c[2])
-    )) < ? END
+    WITH placed AS NOT MATERIALIZED (SELECT ra, dec, {CELL_SQL} AS cell FROM stars)
+    SELECT (SELECT count(*) FROM placed SEMI JOIN whole_cells USING (cell)) + (
+        SELECT count(*) FROM placed SEMI JOIN rims
+        ON placed.cell = rims.cell AND angular_separation(ra, dec, ra0, dec0) < ?
+    )
 """
 
 
@@ -63,20 +64,19 @@ def search_account(snapshot: Snapshot) -> Account:
     return Account(*counts, sentences, warnings_for(snapshot, values))
 
 
-def _stars_within(snapshot: Snapshot, patches: Iterable[Mapping[str, Any]], radius: float) -> int:
-    inside = np.zeros(N_CELLS, dtype=bool)
-    rims: dict[int, list[list[float]]] = {}
-    for patch in patches:
-        inside[cells_inside(patch["ra"], patch["dec"], radius)] = True
-        near = cells_near(patch["ra"], patch["dec"], radius)
-        for cell in near[~inside[near]].tolist():
-            rims.setdefault(cell, []).append([patch["ra"], patch["dec"]])
-    cells: dict[int, list[list[float]]] = rims | {c: [] for c in np.flatnonzero(inside).tolist()}
-    if not cells:
+def _stars_within(snapshot: Snapshot, patches: Collection[Mapping[str, Any]], radius: float) -> int:
+    if not patches:
         return 0
-    centres = pa.array(cells.values(), pa.list_(pa.list_(pa.float64())))
+    whole = np.zeros(N_CELLS, dtype=bool)
+    for patch in patches:
+        whole[cells_inside(patch["ra"], patch["dec"], radius)] = True
+    rims = []
+    for patch in patches:
+        near = cells_near(patch["ra"], patch["dec"], radius)
+        rims.append({"cell": near[~whole[near]], "ra0": patch["ra"], "dec0": patch["dec"]})
     with snapshot.connect(["stars"]) as con:
-        con.register("cells", pa.table({"cell": pa.array(cells, pa.int32()), "centres": centres}))
+        con.register("whole_cells", pa.table({"cell": np.flatnonzero(whole)}))
+        con.register("rims", pa.table(stack(rims)))
         return con.execute(_IN_DISCS, [radius]).fetchall()[0][0]
 
 
