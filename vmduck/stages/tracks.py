@@ -1,6 +1,5 @@
 """Fit stream-plus-background mixtures in each patch."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,10 +48,24 @@ TRACK_MEMBERS = Table.declare(
     """,
 )
 
+TRACK_BACKGROUND = Table.declare(
+    "track_background",
+    "The smooth background at each of the `track_stars`, without the patch's strong streams.",
+    key=["patch_id", "source_id"],
+    columns="""
+        patch_id BIGINT -- The patch
+        source_id BIGINT -- The star
+        surface_density FLOAT -- Stars for each covered square degree there
+        trait_density FLOAT -- p(G, colour, parallax | position), of those that the patch uses
+        pm_density FLOAT -- p(proper motion | all else), for each (mas/yr)²
+    """,
+)
+
 
 @python_step(
     TRACK_FITS,
     TRACK_MEMBERS,
+    TRACK_BACKGROUND,
     reads={
         "stars": "SELECT * FROM track_stars ORDER BY pm_phi, source_id",
         "starts": """
@@ -62,20 +75,27 @@ TRACK_MEMBERS = Table.declare(
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial"],
-    version=4,
+    version=5,
     cost=12,
 )
 def track_fits(
     run: Run, stars: pa.Table, starts: pa.Table, masks: pa.Table, footprint: pa.Table
 ) -> list[Columns]:
     if stars.num_rows < _MIN_STARS:
-        return [{}, {}]
+        return [{}, {}, {}]
     from vmduck.search.tracks.patch import find_tracks
 
     patch_id = footprint["patch_id"][0].as_py()
     selection = _selection(run, stars, masks, footprint)
+    background = {"patch_id": patch_id, "source_id": stars["source_id"].to_numpy()}
+
+    def field_without(members: np.ndarray, strips: np.ndarray) -> np.ndarray:
+        field, densities = _field(run, stars, selection, footprint, members, strips)
+        background.update(densities)
+        return field
+
     fits = find_tracks(
-        partial(_field, run, stars, selection, footprint),
+        field_without,
         stars.num_rows,
         selection,
         _seeds(starts, selection.radius),
@@ -100,7 +120,7 @@ def track_fits(
             "parallax": np.nan if stars["parallax"].null_count else main.locus.parallax,
         }
         summaries.append(ids | summary)
-    return [stack(summaries), stack(members)]
+    return [stack(summaries), stack(members), stack([background])]
 
 
 def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) -> "Selection":
@@ -136,8 +156,8 @@ def _field(
     patch: pa.Table,
     members: np.ndarray,
     strips: np.ndarray,
-) -> np.ndarray:
-    """The array that `search.tracks.field` describes, with a freshly fitted background."""
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The array that `search.tracks.field` describes, and its freshly fitted background."""
     from vmduck.scoring.background import fit_background
 
     seed = derived_seed(run.settings["seed"], patch["patch_id"][0].as_py(), "background")
@@ -159,8 +179,8 @@ def _field(
         seed=seed,
         threads=run.threads,
     )
-    rest = np.exp(background.log_traits) * selection.surface_density(
-        position[:, 0], position[:, 1], keep
-    )
-    densities = np.maximum([np.exp(background.log_pm), rest], 1e-12)
-    return np.column_stack([position, pm, errors**2, traits, parallax_error**2, *densities])
+    surface = selection.surface_density(position[:, 0], position[:, 1], keep)
+    of_pm, of_traits = np.maximum(np.exp([background.log_pm, background.log_traits]), 1e-12)
+    columns = [position, pm, errors**2, traits, parallax_error**2, of_pm, of_traits * surface]
+    densities = {"surface_density": surface, "trait_density": of_traits, "pm_density": of_pm}
+    return np.column_stack(columns), densities

@@ -7,7 +7,7 @@ import numpy as np
 from vmduck.search.tracks.field import Selection
 from vmduck.search.tracks.model import BIN, Seed, Track, bin_centres, polynomial
 
-_BESIDE = 1.2  # deg: how far a component may lie from the main one, beyond their widths
+SPUR_REACH = 1.5  # deg: a thin track further than this from a thin stream is another stream
 
 
 def beside(main: Track, other: Track) -> bool:
@@ -16,7 +16,7 @@ def beside(main: Track, other: Track) -> bool:
     along = centres[other.density > 0.3 * other.density.max()]
     u, v = main.frame(*other.position(along))
     gap = v - polynomial(main.path, u)
-    close = np.abs(gap) < _BESIDE + 2 * (main.width + other.width)
+    close = np.abs(gap) < max(SPUR_REACH, 2 * max(main.width, other.width))
     pm, other_pm = np.array(main.pm(u)), np.array(other.pm(along))
     slack = 3 * (main.dispersion + other.dispersion) + 0.04 * np.hypot(*pm)
     together = np.mean(close & (np.hypot(*(pm - other_pm)) < slack)) > 0.6
