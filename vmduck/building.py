@@ -14,7 +14,14 @@ from vmduck.pipeline import star_files, tasks, workspace_graph
 from vmduck.progress import Reporter
 from vmduck.scoring.gpu_slots import own_device
 from vmduck.settings_file import SettingsFile, flatten
-from vmduck.warehouse.executors import Job, Machines, Outcome, available_cores, run_patches
+from vmduck.warehouse.executors import (
+    Job,
+    Machines,
+    Outcome,
+    available_cores,
+    run_patches,
+    spreading,
+)
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.snapshot import Snapshot
@@ -83,13 +90,16 @@ def run_build(
 
         *patches, sky = work = tasks(workspace.manifest(), config.values)
         stale = stale_steps(workspace, graph, work, steps, thorough=True)
-        reporter.plan({name: {s.name: s.cost for s in todo} for name, todo in stale.items()})
+        costs = {name: {s.name: s.cost for s in todo} for name, todo in stale.items()}
+        costs[SKY] |= {s.name: s.cost * len(patches) for s in stale[SKY] if s.scans}
+        reporter.plan(costs)
         hardware = Hardware(available_cores(), machines.device)
         job = Job(workspace, workspace_graph, targets, hardware, own_device)
         todo = [task for task in patches if stale[task.partition]]
         outcomes = list(run_patches(job, todo, reporter, machines))
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
-            outcomes.append(run_sky(job, sky, reporter))
+            with spreading(job, reporter, machines) as shared:
+                outcomes.append(run_sky(shared, sky, reporter))
         _raise_failures(outcomes, len(patches))
         warnings = warnings_for(Snapshot(workspace, graph), config.values)
     for warning in warnings:

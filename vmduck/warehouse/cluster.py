@@ -1,11 +1,12 @@
-"""Run patches on a Dask cluster. Workers share the workspace's folder, and return only outcomes."""
+"""Run patches, and the parts of a sky's step, on Dask workers that share the workspace's folder."""
 
 import logging
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
 
@@ -16,6 +17,8 @@ from vmduck.warehouse.freshness import Task
 
 _CONNECT_SECONDS = 10
 _PROGRESS_SECONDS = 1.0
+_BATCH = 8
+_DYING = "its workers kept dying. Give each more memory, or use fewer."
 
 
 def run_on_dask(
@@ -26,10 +29,7 @@ def run_on_dask(
     Dask gives the patch of a worker that dies to another, which goes on from its last table.
     """
     with ExitStack() as stack:
-        address = scheduler or stack.enter_context(_local_cluster(workers or 1))
-        client = stack.enter_context(_connect(address))
-        if not client.nthreads():
-            reporter.note("The cluster has no workers yet. Waiting for them; Ctrl-C stops.")
+        client = _client(stack, reporter, workers, scheduler)
         topic = f"vmduck-{uuid.uuid4().hex}"
         client.subscribe_topic(topic, lambda event: _relay(reporter, *event[1]))
         signature = job.load_graph(job.workspace).signature()
@@ -43,13 +43,60 @@ def run_on_dask(
             try:
                 yield future.result()
             except KilledWorker:
-                reason = "its workers kept dying. Give each more memory, or use fewer."
-                yield Outcome(partitions[future], error=reason)
+                yield Outcome(partitions[future], error=_DYING)
             except OSError:  # a full disk would fail every other patch too
                 raise
             except Exception as error:
                 reason = f"the cluster lost it ({type(error).__name__}: {error}). See its logs."
                 yield Outcome(partitions[future], error=reason)
+
+
+class Workers:
+    """A `map` over the cluster, which is started or joined only when there is work to share."""
+
+    def __init__(
+        self, job: Job, reporter: Reporter, workers: int | None, scheduler: str | None
+    ) -> None:
+        self._job, self._stack, self._client = job, ExitStack(), None
+        self._options = reporter, workers, scheduler
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        if len(items) < 2:
+            yield from map(function, items)
+            return
+        client = self._client = self._client or _client(self._stack, *self._options)
+        workspace, name = self._job.workspace, f"vmduck-{uuid.uuid4().hex}"
+        signature = self._job.load_graph(workspace).signature()
+        # Neighbouring items read the same files, so they go to one worker.
+        size = min(max(len(items) // (4 * max(len(client.nthreads()), 1)), 1), _BATCH)
+        futures = [
+            client.submit(
+                partial(_share, self._job, signature, function, items[k : k + size]),
+                key=f"{name}-{k}",
+            )
+            for k in range(0, len(items), size)
+        ]
+        for future in futures:
+            try:
+                yield from future.result()
+            except KilledWorker:
+                raise VmduckError(_DYING) from None
+
+
+def _client(
+    stack: ExitStack, reporter: Reporter, workers: int | None, scheduler: str | None
+) -> Any:
+    address = scheduler or stack.enter_context(_local_cluster(workers or 1))
+    client = stack.enter_context(_connect(address))
+    if not client.nthreads():
+        reporter.note("The cluster has no workers yet. Waiting for them; Ctrl-C stops.")
+    return client
 
 
 def _local_cluster(workers: int) -> Any:
@@ -75,13 +122,26 @@ def _connect(address: Any) -> Any:
 
 
 def _work(job: Job, task: Task, topic: str, signature: str) -> Outcome:
-    if not job.workspace.exists():
-        reason = f"a worker cannot see {job.workspace.folder}. Use a shared file system."
-        return Outcome(task.partition, error=reason)
-    if job.load_graph(job.workspace).signature() != signature:
-        reason = "a worker has another version of vmduck. Install the same one everywhere."
+    if reason := _unfit(job, signature):
         return Outcome(task.partition, error=reason)
     return job.run(task, _Forwarder(get_worker(), topic))
+
+
+def _share(
+    job: Job, signature: str, function: Callable[[Any], Any], items: Sequence[Any]
+) -> list[Any]:
+    if reason := _unfit(job, signature):
+        raise VmduckError(reason)
+    return [function(item) for item in items]
+
+
+def _unfit(job: Job, signature: str) -> str | None:
+    """Why this worker cannot do the job."""
+    if not job.workspace.exists():
+        return f"a worker cannot see {job.workspace.folder}. Use a shared file system."
+    if job.load_graph(job.workspace).signature() != signature:
+        return "a worker has another version of vmduck. Install the same one everywhere."
+    return None
 
 
 def _relay(reporter: Reporter, method: str, *arguments: Any) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 
 from vmduck.errors import DISK_FULL, VmduckError, interrupted
@@ -80,6 +80,18 @@ def run_patches(
     sharing = replace(machines, workers=machines.workers and min(machines.workers, len(tasks)))
     job = replace(job, hardware=replace(job.hardware, threads=sharing.threads()))
     return run_on_dask(job, tasks, reporter, sharing.workers, machines.scheduler)
+
+
+@contextmanager
+def spreading(job: Job, reporter: Reporter, machines: Machines) -> Iterator[Job]:
+    """The job for the whole sky. It runs here, and its steps may hand work to the workers."""
+    if not (machines.workers or machines.scheduler):
+        yield job
+        return
+    from vmduck.warehouse.cluster import Workers
+
+    with Workers(job, reporter, machines.workers, machines.scheduler) as workers:
+        yield replace(job, hardware=Hardware(machines.threads(), machines.device, workers.map))
 
 
 def available_cores() -> int:

@@ -46,8 +46,8 @@ class Graph:
         return sorted(order, key=lambda step: (step.last, not step.per_patch))
 
     def signature(self) -> str:
-        """Equal for two installations that would build the same patches."""
-        definitions = [step.definition for step in self.steps if step.per_patch]
+        """Equal for two installations that would build the same tables."""
+        definitions = [step.definition for step in self.steps]
         return hashlib.sha256(repr([self.macro_definition, *definitions]).encode()).hexdigest()
 
     def table(self, name: str) -> Table:

@@ -12,7 +12,7 @@ from vmduck.warehouse.checks import CheckFailed, Suite
 from vmduck.warehouse.freshness import Freshness, Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.snapshot import create_view, new_connection, read_files
-from vmduck.warehouse.table import Run, Step, Table, quote_name, quote_text
+from vmduck.warehouse.table import File, Run, Spread, Step, Table, quote_name, quote_text
 from vmduck.warehouse.workspace import SKY, Part, Workspace
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Hardware:
 
     threads: int
     device: str = "auto"
+    spread: Spread = map  # for the work within a step of the whole sky
 
 
 def describe(partition: str) -> str:
@@ -97,6 +98,8 @@ class Runner:
             device=self.hardware.device,
             progress=lambda done: self.reporter.advance(self.task.partition, step.name, done),
             note=self.reporter.note,
+            files={table: self._files(table) for table in step.scans},
+            spread=self.hardware.spread,
         )
         staged = {}
         for table, rows in zip(step.tables, step.make(self.con, run), strict=True):
@@ -105,6 +108,13 @@ class Runner:
             view = quote_name(table.name)
             self.con.execute(f"CREATE OR REPLACE VIEW {view} AS {read_files([path])}")
         return staged
+
+    def _files(self, table: str) -> dict[str, File]:
+        return {
+            partition: File(str(self.workspace.folder / part.file), part.meta)
+            for partition, part in self.state.parts(table).items()
+            if part and part.file and part.rows
+        }
 
     def _write(self, table: Table, rows: "pa.Table", path: Path) -> None:
         """Write in key order and in one piece, so that equal rows give equal bytes."""

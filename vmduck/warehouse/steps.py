@@ -71,6 +71,7 @@ def _typed_columns(tree: exp.Query) -> tuple[Column, ...]:
 def python_step(
     *tables: Table,
     reads: Mapping[str, str],
+    scans: Iterable[str] = (),
     settings: Iterable[str] = (),
     per_patch: bool = True,
     version: int = 1,
@@ -79,6 +80,7 @@ def python_step(
     """Declare a function that makes `tables`, returning the columns of each.
 
     It is called with a `Run` and, by name, the Arrow result of each query in `reads`.
+    Tables too large for that go in `scans`, and it reads what it needs of their `Run.files`.
     Raise `version` whenever a change to the code changes its results.
     """
     queries = {name: Query.parse(sql) for name, sql in reads.items()}
@@ -91,12 +93,13 @@ def python_step(
 
         return Step(
             tables=tables,
-            inputs=frozenset().union(*(q.inputs for q in queries.values())),
+            inputs=frozenset(scans).union(*(q.inputs for q in queries.values())),
             settings=frozenset(settings).union(*(q.parameters for q in queries.values())),
             definition=repr((version, [without_comments(sql) for sql in reads.values()])),
             per_patch=per_patch,
             make=make,
             cost=cost,
+            scans=frozenset(scans),
         )
 
     return declare

@@ -1,9 +1,9 @@
 """What a table is, and the step that makes it."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -52,6 +52,17 @@ class Table:
         return f"SELECT {columns or 'NULL AS not_built'} WHERE false"
 
 
+class File(NamedTuple):
+    """A published Parquet file. It never changes."""
+
+    path: str
+    meta: Mapping[str, Any]
+
+
+# Like `map`, but it may call the function in other processes.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
 @dataclass(frozen=True)
 class Run:
     """What a step is given besides its inputs. It sees only the settings that it declares."""
@@ -61,6 +72,8 @@ class Run:
     device: str
     progress: Callable[[float], None]
     note: Callable[[str], None]
+    files: Mapping[str, Mapping[str, File]] = field(default_factory=dict)  # by table and partition
+    spread: Spread = map
 
     def section(self, name: str) -> dict[str, Any]:
         """The settings below `name`, without that prefix."""
@@ -81,6 +94,7 @@ class Step:
     view_sql: str | None = None  # set for a table that is computed when read
     cost: float = 0.3  # rough seconds for one full patch, to weigh the progress bar
     last: bool = False  # made after all others, so that its failure costs them nothing
+    scans: frozenset[str] = frozenset()  # the inputs that it is given as files
 
     @property
     def name(self) -> str:
