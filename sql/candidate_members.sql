@@ -9,6 +9,8 @@ SELECT
     pmra::DOUBLE AS pmra,  -- Proper motion in RA, times cos Dec [mas/yr]
     pmdec::DOUBLE AS pmdec,  -- Proper motion in Dec [mas/yr]
     phi1::DOUBLE AS phi1,  -- Position along the candidate's great circle [deg]
-    phi2::DOUBLE AS phi2  -- Position across it [deg]
+    phi2::DOUBLE AS phi2,  -- Position across it [deg]
+    g_mag::DOUBLE AS g_mag,  -- G magnitude: `phot_g_mean_mag` in `stars` [mag]
+    colour::DOUBLE AS colour  -- BP-RP: `bp_rp` in `stars` [mag]
 FROM fitted_members
 SEMI JOIN candidates USING (candidate_id)

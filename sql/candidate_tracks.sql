@@ -1,4 +1,4 @@
--- The track of each candidate on the sky and in proper motion, about every degree.
+-- The model of each candidate, about every degree along it.
 -- One row per (candidate_id, point).
 SELECT
     candidate_id::BIGINT AS candidate_id,  -- The candidate
@@ -7,6 +7,15 @@ SELECT
     ra::DOUBLE AS ra,  -- Right ascension [deg]
     dec::DOUBLE AS dec,  -- Declination [deg]
     pmra::DOUBLE AS pmra,  -- Proper motion in RA, times cos Dec [mas/yr]
-    pmdec::DOUBLE AS pmdec  -- Proper motion in Dec [mas/yr]
+    pmdec::DOUBLE AS pmdec,  -- Proper motion in Dec [mas/yr]
+    path::DOUBLE AS path,  -- Position across the great circle, as `phi2` is for a member [deg]
+    local_width::DOUBLE AS local_width,  -- Gaussian sigma across the track [deg]
+    density::DOUBLE AS density,  -- Members for each degree of phi1, where the catalogue has stars [1/deg]
+    distance_offset::DOUBLE AS distance_offset,  -- Distance modulus, less that in the middle [mag]
+    path_uncertainty::DOUBLE AS path_uncertainty,  -- Standard error of `path` [deg]
+    pmra_uncertainty::DOUBLE AS pmra_uncertainty,  -- Standard error of `pmra` [mas/yr]
+    pmdec_uncertainty::DOUBLE AS pmdec_uncertainty,  -- Standard error of `pmdec` [mas/yr]
+    density_uncertainty::DOUBLE AS density_uncertainty,  -- Standard error of `density` [1/deg]
+    distance_offset_uncertainty::DOUBLE AS distance_offset_uncertainty  -- Standard error of `distance_offset` [mag]
 FROM fitted_tracks
 SEMI JOIN candidates USING (candidate_id)

@@ -22,7 +22,13 @@ from vmduck.warehouse.workspace import SKY, Workspace
 
 # Step costs are those of a patch with this many stars, on two cores. So are these sizes.
 _FULL_PATCH = 900_000
-_BYTES_PER_STAR = {"patch_stars": 58, "star_cuts": 8, "scores": 13, "track_stars": 7}
+_BYTES_PER_STAR = {
+    "patch_stars": 58,
+    "star_cuts": 8,
+    "scores": 13,
+    "track_stars": 7,
+    "track_fits": 2,
+}
 _OTHER_BYTES_PER_STAR = 0.5
 _TRAINED_SHARE = 1 / 6  # of a patch's stars, near the fiducial region
 
@@ -67,6 +73,8 @@ def forecast(
     def seconds(step: Step, n: int) -> float:
         if step.name == "scores":
             return train
+        if step.name == "fitted_streams":
+            return step.cost * len(stars) / (machines.workers or 1)
         scale = 0.3 + 0.7 * n / _FULL_PATCH if step.per_patch else 1 + len(stars) / 20
         return step.cost * scale * (1.5 if machines.threads() == 1 else 1)
 

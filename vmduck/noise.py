@@ -20,6 +20,7 @@ CALIBRATION = "calibration"  # its key in a manifest's `meta`
 # These change which fits are shown, or which random sky is searched, but not how noisy it is.
 _HARMLESS = (
     "candidate.",
+    "growth.all_stars_above",
     "stream.min_sigma",
     "patch.centres",
     "patch.added",
@@ -60,8 +61,8 @@ def calibration_warnings(manifest: Manifest, values: Mapping[str, Any]) -> list[
         return []
     named = ", ".join(changed[:3]) + (" and more" if changed[3:] else "")
     return [
-        f"The calibration was made with other settings ({named}), so false-alarm figures come "
-        f"from {DEFAULT_NOISE}. Run `vmduck calibrate` again."
+        f"The calibration was made with other settings ({named}), or before vmduck had them, so "
+        f"false-alarm figures come from {DEFAULT_NOISE}. Run `vmduck calibrate` again."
     ]
 
 

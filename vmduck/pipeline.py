@@ -15,6 +15,7 @@ from vmduck.stages import (
     candidates,
     compact,
     experiments,
+    false_alarms,
     footprints,
     lines,
     protoclusters,
@@ -41,6 +42,7 @@ _STAGE_MODULES = (
     streams,
     tracks,
     candidates,
+    false_alarms,
     rates,
     experiments,
 )

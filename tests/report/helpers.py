@@ -44,9 +44,14 @@ def plant_long_candidate(con, origin):
     )
     track = along(np.arange(-60.0, 61), 0).assign(
         point=np.arange(121),
-        **{"phi2_error": 0.05, "pmra_error": 0.2, "pmdec_error": 0.4, "width": 0.2},
+        **{
+            "path_uncertainty": 0.05,
+            "pmra_uncertainty": 0.2,
+            "pmdec_uncertainty": 0.4,
+            "local_width": 0.2,
+        },
         density=lambda t: np.where(t["phi1"].between(15, 32), 0.2, 4),
-        density_error=0.5,
+        density_uncertainty=0.5,
         distance_offset=lambda t: t["phi1"] / 100,
     )
     stars = pd.concat([con.sql("FROM stars").df(), members.drop(columns=["phi1", "phi2"])])

@@ -45,7 +45,15 @@ def test_every_member_of_a_long_bent_candidate_is_in_view(built, narrow):
 
 def test_a_candidate_outside_every_patch_with_no_errors(built):
     figures, _, track = planted(built, (180, 40))
-    empty = ["phi2", "phi2_error", "pmra_error", "pmdec_error", "width", "density", "density_error"]
+    empty = [
+        "phi2",
+        "path_uncertainty",
+        "pmra_uncertainty",
+        "pmdec_uncertainty",
+        "local_width",
+        "density",
+        "density_uncertainty",
+    ]
     figures.con.execute("DROP TABLE new_candidate_tracks")
     show(figures.con, "candidate_tracks", track.assign(**dict.fromkeys(empty, np.nan)))
     figure = figures._panels(load_results(figures.con)[0])
@@ -57,8 +65,8 @@ def test_a_candidate_outside_every_patch_with_no_errors(built):
 def test_errors_are_shown_where_there_are_any(built):
     figures = vmduck.figures(built)
     row = figures.results[0].row
-    row |= {"width": 0.2, "width_error": 0.03, "pmra": -1.5, "pmra_error": None}
-    row |= {"distance_gradient": -0.012, "distance_gradient_error": 0.002}
+    row |= {"width": 0.2, "width_uncertainty": 0.03, "pmra": -1.5, "pmra_uncertainty": None}
+    row |= {"distance_gradient": -0.012, "distance_gradient_uncertainty": 0.002}
     page = render(figures, {}, {})
     assert "0.20 ± 0.03°" in page and "−0.0120 ± 0.0020 mag/deg" in page
     assert "<dd>−1.50 mas/yr" in page

@@ -100,6 +100,8 @@ def fetch(
     words = ["vmduck", "build", "-w", str(workspace)]
     for ra, dec in region.centres:
         words += ["--patch", f"{ra:.10g},{dec:.10g}"]
+    if all_sky:
+        words += ["--set", "patch.layout=paper"]
     print(f"Next: {shlex.join(words)}")
 
 

@@ -42,14 +42,16 @@ def draw_strips(axes: Mapping[str, Axes], scene: Scene) -> int:
         ax.yaxis.label.set_fontsize(9)
         ax.tick_params(labelbottom=last)
     _counts(axes["counts"], scene)
-    unnamed = _against_phi1(axes["positions"], scene, "phi2", scene.band, "phi2_error")
+    unnamed = _against_phi1(axes["positions"], scene, "phi2", scene.band, "path_uncertainty")
     if "offsets" in names:
         reach = max(0.5, 1.3 * scene.core["offset"].abs().quantile(0.99))
-        _against_phi1(axes["offsets"], scene, "offset", (-reach, reach), "phi2_error")
+        _against_phi1(axes["offsets"], scene, "offset", (-reach, reach), "path_uncertainty")
     for column in ("pmra", "pmdec"):
-        _against_phi1(axes[column], scene, column, _motion_range(scene, column), f"{column}_error")
+        _against_phi1(
+            axes[column], scene, column, _motion_range(scene, column), f"{column}_uncertainty"
+        )
     if "distance" in names:
-        axes["distance"].plot(scene.track["phi1"], scene.track["distance_offset"], color=INK, lw=1)
+        _fit(axes["distance"], scene, "distance_offset", "distance_offset_uncertainty")
         axes["distance"].margins(y=0.3)
     return unnamed
 
@@ -61,9 +63,9 @@ def _against_phi1(
     scene.draw_stars(ax, "phi1", column)
     _fit(ax, scene, column, error)
     track = scene.track
-    if column in ("phi2", "offset") and scene.has("width"):
+    if column in ("phi2", "offset") and scene.has("local_width"):
         for sign in (-2, 2):
-            edge = track[column] + sign * track["width"]
+            edge = track[column] + sign * track["local_width"]
             ax.plot(track["phi1"], edge, color=INK, lw=0.6, ls=":", label="± 2 widths")
     labels = []
     for points in scene.known:
@@ -99,6 +101,6 @@ def _counts(ax: Axes, scene: Scene) -> None:
     edges = np.arange(np.floor(start), end + step, step)
     counts = np.histogram(members["phi1"], edges, weights=members["probability"])[0] / step
     ax.stairs(counts, edges, fill=True, color=scene.colour, alpha=0.55, linewidth=0)
-    _fit(ax, scene, "density", "density_error")
+    _fit(ax, scene, "density", "density_uncertainty")
     fitted = scene.track["density"].max() if scene.has("density") else 0
     ax.set_ylim(0, 1.15 * max(counts.max(), fitted, 1))

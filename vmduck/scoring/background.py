@@ -37,10 +37,12 @@ def fit_background(
     *,
     seed: int,
     threads: int,
+    effort: float = 1.0,
 ) -> Background:
     """Fit to the stars in `keep`, and evaluate at all.
 
     `position` and `pm` are (n, 2), `traits` is (n, 0 to 3), and `errors` and `keep` are (n,).
+    `effort` scales the training.
     """
     rng = np.random.default_rng(seed)
     place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), 1e-3)
@@ -58,7 +60,8 @@ def fit_background(
     samples = [sample(pm_z, given) for _ in range(_PM_FLOWS)]
     samples += [sample(traits_z, quality) for _ in range(2 * bool(traits.shape[1]))]
     seeds = rng.integers(2**32, size=len(samples)).tolist()
-    flows = fit_flows(samples, background_recipe(int(keep.sum())), seeds=seeds, threads=threads)
+    recipe = background_recipe(int(keep.sum()), effort)
+    flows = fit_flows(samples, recipe, seeds=seeds, threads=threads)
 
     def mean_density(chosen: slice, x: np.ndarray, context: np.ndarray) -> np.ndarray:
         logs = [flow.log_prob(x, np.hstack([place, context])) for flow in flows[chosen]]
@@ -70,10 +73,11 @@ def fit_background(
     )
 
 
-def background_recipe(n_stars: int) -> Recipe:
+def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:
     """Training grows with the stars: where they crowd, a small error of a flow is significant."""
     growth = np.sqrt(max(_MIN_EPOCHS * n_stars / (_STEPS * _BATCH), 1))
-    sizes = {"steps": round(_STEPS * growth), "batch_size": 64 * round(_BATCH * growth / 64)}
+    steps = round(_STEPS * growth * effort)
+    sizes = {"steps": steps, "batch_size": 64 * round(_BATCH * growth / 64)}
     return load_recipe("anode", sizes | {"epochs": _MAX_EPOCHS, "learning_rate": 4e-3})
 
 

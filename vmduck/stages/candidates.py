@@ -1,87 +1,19 @@
-"""Join the fits of all patches into streams, and say how often noise does as well."""
+"""Grow the fits of all patches into whole streams."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import floats, groups, stack
+from vmduck.stages.arrays import derived_seed, floats, groups, stack
+from vmduck.stages.fitted_tables import FITTED_MEMBERS, FITTED_PIECES, FITTED_STREAMS, FITTED_TRACKS
 from vmduck.warehouse.steps import Columns, python_step
-from vmduck.warehouse.table import Run, Table
+from vmduck.warehouse.table import Run
 
-FITTED_STREAMS = Table.declare(
-    "fitted_streams",
-    "Fits joined across patches, before the false-alarm threshold. Most of them are noise.",
-    key=["candidate_id"],
-    columns="""
-        candidate_id BIGINT -- The stream, numbered by falling significance
-        significance DOUBLE -- √(2 ln L), counting no star twice
-        n_patches BIGINT -- Patches that fitted it
-        n_stars DOUBLE -- Sum of its membership probabilities
-        ra DOUBLE -- Right ascension of the middle of its track [deg]
-        dec DOUBLE -- Declination there [deg]
-        pmra DOUBLE -- Proper motion in RA there, times cos Dec [mas/yr]
-        pmdec DOUBLE -- Proper motion in Dec there [mas/yr]
-        length DOUBLE -- Length [deg]
-        width DOUBLE -- Gaussian sigma across the track [deg]
-        pm_dispersion DOUBLE -- Spread in proper motion, beyond the errors [mas/yr]
-        parallax DOUBLE -- Mean parallax, with no zero-point correction [mas]
-        is_clump BOOLEAN -- Its evidence comes largely from one spot, like a cluster or dwarf
-    """,
-)
-
-FITTED_MEMBERS = Table.declare(
-    "fitted_members",
-    "The possible members of each fitted stream, each from the best fit that has it.",
-    key=["candidate_id", "source_id"],
-    columns="""
-        candidate_id BIGINT -- The stream
-        source_id BIGINT -- The star
-        fit_id BIGINT -- The fit that gave the probability
-        probability DOUBLE -- The chance that it is a member, if the stream is real
-        ra DOUBLE -- Right ascension [deg]
-        dec DOUBLE -- Declination [deg]
-        pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
-        pmdec DOUBLE -- Proper motion in Dec [mas/yr]
-        phi1 DOUBLE -- Position along the stream's great circle [deg]
-        phi2 DOUBLE -- Position across it [deg]
-    """,
-)
-
-FITTED_TRACKS = Table.declare(
-    "fitted_tracks",
-    "The track of each fitted stream on the sky and in proper motion, about every degree.",
-    key=["candidate_id", "point"],
-    columns="""
-        candidate_id BIGINT -- The stream
-        point INTEGER -- Order along the track
-        phi1 DOUBLE -- Position along the stream's great circle [deg]
-        ra DOUBLE -- Right ascension [deg]
-        dec DOUBLE -- Declination [deg]
-        pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
-        pmdec DOUBLE -- Proper motion in Dec [mas/yr]
-    """,
-)
-
-FITTED_PIECES = Table.declare(
-    "fitted_pieces",
-    "The fits that make up each fitted stream.",
-    key=["fit_id"],
-    columns="""
-        fit_id BIGINT -- The fit
-        candidate_id BIGINT -- Its stream
-    """,
-)
-
-FALSE_ALARMS = Table.declare(
-    "false_alarms",
-    "For each fitted stream, how often a sky without streams gives one as significant.",
-    key=["candidate_id"],
-    columns="""
-        candidate_id BIGINT -- The stream
-        expected_false DOUBLE -- False ones expected at or above its significance, in all patches
-        threshold DOUBLE -- The significance that a candidate must exceed
-        calibration VARCHAR -- The sky without streams that these figures come from
-    """,
-)
+if TYPE_CHECKING:
+    from vmduck.search.tracks.whole.assembling import FitAll, Found
 
 
 @python_step(
@@ -91,98 +23,137 @@ FALSE_ALARMS = Table.declare(
     FITTED_PIECES,
     reads={
         "fits": """
-            SELECT track_fits.*, ra, dec
-            FROM track_fits JOIN patches USING (patch_id)
-            ORDER BY fit_id
+            -- A catalogue may stop short of the cuts.
+            WITH limits AS (
+                SELECT
+                    patch_id,
+                    least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
+                    greatest($fiducial_min_colour, min(bp_rp)) AS blue,
+                    least($fiducial_max_colour, max(bp_rp)) AS red
+                FROM track_stars
+                GROUP BY patch_id
+            )
+            SELECT * FROM track_fits JOIN limits USING (patch_id) ORDER BY fit_id
         """,
-        "stars": """
-            SELECT fit_id, source_id, probability, ra, dec, pmra, pmdec, pm_error
-            FROM track_members JOIN track_stars USING (patch_id, source_id)
+        "members": """
+            SELECT * FROM track_members JOIN track_stars USING (patch_id, source_id)
             ORDER BY fit_id, source_id
         """,
+        "patches": "SELECT patch_id, ra, dec FROM patches ORDER BY patch_id",
+        "masks": """
+            SELECT
+                offset_to_ra(phi, lam, patches.ra, patches.dec) AS ra,
+                offset_to_dec(phi, lam, patches.dec) AS dec,
+                masks.radius
+            FROM masks JOIN patches USING (patch_id)
+            ORDER BY ALL
+        """,
     },
-    settings=["fiducial.radius", "track.min_significance"],
+    scans=["stars", "track_stars", "track_background"],
+    settings=["seed", "growth", "fiducial.radius", "track.min_significance", "track.min_pm"],
     per_patch=False,
-    version=2,
+    version=3,
+    cost=4,
 )
-def fitted_streams(run: Run, fits: pa.Table, stars: pa.Table) -> list[Columns]:
+def fitted_streams(
+    run: Run, fits: pa.Table, members: pa.Table, patches: pa.Table, masks: pa.Table
+) -> list[Columns]:
     if not fits.num_rows:
         return [{}, {}, {}, {}]
-    from vmduck.search.tracks.joining import Piece, join, joint_score
+    from vmduck.search.tracks.whole.assembling import assemble
+    from vmduck.search.tracks.whole.census import Census
+    from vmduck.search.tracks.whole.completing import complete
+    from vmduck.search.tracks.whole.following import Follower
+    from vmduck.stages.lanes import AllStars, SearchedStars, forget_patches
 
-    own_stars = [own for _, own in groups(stars, "fit_id")]
-    pieces = [
-        Piece(
-            fit["significance"] ** 2,
-            fit["width"],
-            (fit["ra"], fit["dec"]),
-            own["source_id"].to_numpy(),
-            *floats(own, "ra", "dec", "probability").T,
-        )
-        for fit, own in zip(fits.to_pylist(), own_stars, strict=True)
-    ]
-    floor = run.settings["track.min_significance"] ** 2
-    chains = join(pieces, run.settings["fiducial.radius"])
-    scored = [(joint_score([pieces[i] for i in chain], floor), chain) for chain in chains]
-    rows = [
-        _stream_rows(rank, score, fits.take(chain), pa.concat_tables(own_stars[i] for i in chain))
-        for rank, (score, chain) in enumerate(sorted(scored, reverse=True), start=1)
-    ]
-    return [stack(table) for table in zip(*rows, strict=True)]
+    growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
+    searched = SearchedStars.of(run.files, patches, run.settings["fiducial.radius"])
+    follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
+    try:
+        grow_all = _fitting(run, follower, (0.0, 0.5), fits.num_rows)
+        found = assemble(_pieces(fits, members), grow_all, floor, growth["max_gap"])
+    finally:
+        forget_patches()
 
-
-def _stream_rows(rank: int, score: float, fits: pa.Table, stars: pa.Table) -> list[Columns]:
-    """One stream's rows of the four tables. `fits` and `stars` have its best fit first."""
-    from vmduck.search.tracks.joining import describe
-
-    stars = stars.take(np.unique(stars["source_id"].to_numpy(), return_index=True)[1])
-    ra, dec, p, errors = floats(stars, "ra", "dec", "probability", "pm_error").T
-    sizes = ("width", "pm_dispersion", "parallax")
-    weights = fits["significance"].to_numpy() ** 2
-    means = dict(zip(sizes, weights @ floats(fits, *sizes) / weights.sum(), strict=True))
-    pm_weight = 1 / (np.nan_to_num(errors) ** 2 + means["pm_dispersion"] ** 2)
-    shape = describe(ra, dec, floats(stars, "pmra", "pmdec"), p, pm_weight, means["width"])
-    n_points = len(shape.points["ra"])
-    phi1, phi2 = shape.circle.to_stream(ra, dec)
-    stream = {
-        "significance": np.sqrt(score),
-        "n_patches": len(set(fits["patch_id"].to_pylist())),
-        "n_stars": p.sum(),
-        "length": shape.length,
-        "is_clump": shape.is_clump,
-        **means,
-        **{name: values[n_points // 2] for name, values in shape.points.items()},
-    }
-    members = {name: stars[name].to_numpy() for name in stars.column_names}
-    tables = [
-        stream,
-        members | {"phi1": phi1, "phi2": phi2},
-        shape.points | {"point": np.arange(n_points)},
-        {"fit_id": fits["fit_id"].to_numpy()},
-    ]
-    return [{"candidate_id": rank, **table} for table in tables]
+    every_star = AllStars(run.files["stars"], floats(masks, "ra", "dec", "radius"))
+    seed, above = derived_seed(run.settings["seed"], "census"), growth["all_stars_above"] ** 2
+    census = Census(every_star, growth["max_gap"], seed, run.threads)
+    n_chosen = sum(one.score > above for one in found)
+    found = complete(found, _fitting(run, census, (0.5, 1.0), n_chosen), above, floor)
+    return _tables(
+        found, dict(zip(*fits.select(["fit_id", "patch_id"]).to_pydict().values(), strict=True))
+    )
 
 
-@python_step(
-    FALSE_ALARMS,
-    reads={
-        "streams": "SELECT candidate_id, significance FROM fitted_streams ORDER BY candidate_id",
-        "patches": "SELECT patch_id FROM patches",
-    },
-    settings=["candidate", "noise"],
-    per_patch=False,
-)
-def false_alarms(run: Run, streams: pa.Table, patches: pa.Table) -> list[Columns]:
-    from vmduck.search.false_alarms import Noise
+def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
+    from vmduck.search.tracks.whole.assembling import Found
+    from vmduck.search.tracks.whole.refining import from_members
+    from vmduck.search.tracks.whole.sequence import Limits
+    from vmduck.search.tracks.whole.stream import Grown
+    from vmduck.stages.lanes import as_stars
 
-    sky, limits = run.section("noise"), run.section("candidate")
-    noise = Noise(np.array(sky["significances"], float), sky["n_patches"], sky["prior_scale"])
-    threshold = limits["min_significance"] or noise.threshold(limits["false_per_patch"])
-    expected = noise.per_patch(streams["significance"].to_numpy()) * patches.num_rows
-    columns = {
-        "candidate_id": streams["candidate_id"].to_numpy(),
-        "expected_false": expected,
-        "threshold": threshold,
-        "calibration": sky["name"],
-    }
-    return [stack([columns])]
+    pieces = []
+    for fit, (fit_id, rows) in zip(fits.to_pylist(), groups(members, "fit_id"), strict=True):
+        stars, p = as_stars(rows), rows["probability"].to_numpy()
+        if len(stars) >= 3:
+            limits = Limits.within_cuts(
+                fit["max_g"], (fit["blue"], max(fit["red"], fit["blue"] + 0.01))
+            )
+            stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], limits)
+            pieces.append(Found(Grown(stream, fit["significance"] ** 2, stars, p), (fit_id,)))
+    return pieces
+
+
+def _fitting(
+    run: Run, fit: Callable[[Any], Any], span: tuple[float, float], expected: int
+) -> "FitAll":
+    """Spread fits over the workers, while the progress goes through `span`."""
+    done = 0
+
+    def fit_all(work: Sequence[Any]) -> list[Any]:
+        nonlocal done
+        # In this order, one fit after another reads the same patches.
+        places = [tuple((3 * start.members.direction.mean(axis=0)).round()) for start, _ in work]
+        order = sorted(range(len(work)), key=places.__getitem__)
+        results = {}
+        for k, result in zip(
+            order, run.spread(partial(_alone, fit), [work[k] for k in order]), strict=True
+        ):
+            results[k], done = result, done + 1
+            run.progress(span[0] + (span[1] - span[0]) * min(done / expected, 0.99))
+        return [results[k] for k in range(len(work))]
+
+    return fit_all
+
+
+def _alone(fit: Callable[[Any], Any], work: Any) -> Any:
+    """The matrices are small, so further threads would only spin, and could change the last bit."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return fit(work)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]:
+    from vmduck.search.tracks.whole.describing import describe
+
+    streams, members, tracks, owners = [], [], [], dict[int, int]()
+    for rank, one in enumerate(found, start=1):
+        whole, stars, points = describe(one.grown)
+        own = {
+            "candidate_id": rank,
+            "significance": np.sqrt(one.score),
+            "n_patches": len({patch_of[fit_id] for fit_id in one.fit_ids}),
+            "all_stars": one.grown.stream.sequence.limits.colours is None,
+        }
+        streams.append(own | whole)
+        members.append({"candidate_id": rank, "fit_id": one.fit_ids[0], **stars})
+        tracks.append({"candidate_id": rank, **points})
+        owners = dict.fromkeys(one.fit_ids, rank) | owners  # a split fit goes to the better half
+    pieces = [{"fit_id": fit_id, "candidate_id": rank} for fit_id, rank in owners.items()]
+    return [stack(table) for table in (streams, members, tracks, pieces)]

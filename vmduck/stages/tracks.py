@@ -17,9 +17,6 @@ if TYPE_CHECKING:
 _MIN_STARS = 300  # to fit a background
 _MIN_PROBABILITY = 0.01
 _MAP_CELLS = 100
-# Gaia's proper-motion errors are about this many times its parallax errors, in mas/yr for each mas:
-# 1.7 in DR2 (Lindegren et al. 2018) and 1.0 in DR3 (Lindegren et al. 2021).
-_PM_PER_PARALLAX_ERROR = 1.5
 
 TRACK_FITS = Table.declare(
     "track_fits",
@@ -29,7 +26,7 @@ TRACK_FITS = Table.declare(
         fit_id BIGINT -- The fit
         patch_id BIGINT -- Its patch
         significance DOUBLE -- √(2 ln L), where L is the likelihood ratio
-        n_components INTEGER -- Tracks in it: more than 1 if it has spurs
+        n_components INTEGER -- Tracks in it: more than 1 if others run beside it, as spurs do
         width DOUBLE -- Gaussian sigma across the track of the main one [deg]
         pm_dispersion DOUBLE -- Its spread in proper motion, beyond the errors [mas/yr]
         parallax DOUBLE -- Its mean parallax, with no zero-point correction [mas]
@@ -159,22 +156,21 @@ def _field(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The array that `search.tracks.field` describes, and its freshly fitted background."""
     from vmduck.scoring.background import fit_background
+    from vmduck.search.tracks.field import pm_errors
 
     seed = derived_seed(run.settings["seed"], patch["patch_id"][0].as_py(), "background")
     keep = np.random.default_rng(seed).random(stars.num_rows) >= np.minimum(members, 0.99)
     position, pm = floats(stars, "phi", "lam"), floats(stars, "pm_phi", "pm_lam")
     traits = floats(stars, "phot_g_mean_mag", "bp_rp", "parallax")
     pm_error, parallax_error = floats(stars, "pm_error", "parallax_error").T
-    errors = np.where(np.isnan(pm_error), _PM_PER_PARALLAX_ERROR * parallax_error, pm_error)
-    known = ~np.isnan(errors)
-    errors[~known] = np.median(errors[known]) if known.any() else 0.0
+    errors = pm_errors(pm_error, parallax_error)
     # Users cut proper motions along RA and Dec, so those axes suit the flows, except near a pole.
     near_pole = abs(patch["dec"][0].as_py()) + selection.radius > 70
     background = fit_background(
         position,
         pm if near_pole else floats(stars, "pmra", "pmdec"),
         traits[:, ~np.isnan(traits[0])],
-        np.maximum(errors, 1e-4) if known.any() else None,
+        np.maximum(errors, 1e-4) if errors.any() else None,
         keep & ~strips,
         seed=seed,
         threads=run.threads,

@@ -1,13 +1,10 @@
 """Track fits in a toy field whose background is known exactly."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from vmduck.search.tracks.field import PM_X, Selection
-from vmduck.search.tracks.locus import Locus
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.patch import find_tracks
 
@@ -103,11 +100,9 @@ def test_the_model_is_a_normalised_density():
     stars = np.column_stack(
         [x, y, pm_x, pm_y, ones / 4, g, colour, np.nan * ones, ones, ones, ones]
     )
-    plain = Track.from_seed(Seed(0.0, 0.0, -10, 10, 0.3, 0.0, 0.0, 0.4), DISC)
-    for track in (plain, replace(plain, cocoon_share=0.3, cocoon_heat=0.5, locus=Locus.unknown())):
-        terms = track.terms(stars, DISC)
-        integral = (terms.unit_odds * terms.profile * terms.pm_ratio).mean() * np.prod(high - low)
-        assert integral == pytest.approx(1, abs=0.04)
+    terms = Track.from_seed(Seed(0.0, 0.0, -10, 10, 0.3, 0.0, 0.0, 0.4), DISC).terms(stars, DISC)
+    integral = (terms.unit_odds * terms.profile * terms.pm_ratio).mean() * np.prod(high - low)
+    assert integral == pytest.approx(1, abs=0.04)
 
 
 @pytest.mark.parametrize(("pm", "n_found"), [((1.2, -0.8), 1), ((0.1, 0.0), 0)])

@@ -19,8 +19,8 @@ from scipy.optimize import brentq
 from vmduck.search.tracks.field import PM_DENSITY, REST_DENSITY, Selection
 from vmduck.search.tracks.model import Track
 
-_CORE, _FLANK = 3.0, 3.0  # widths; a flank is also at least _MIN_FLANK across
-_MIN_FLANK = 2.0  # deg
+CORE, FLANK = 3.0, 3.0  # widths; a flank is also at least MIN_FLANK across
+MIN_FLANK = 2.0  # deg
 
 
 @dataclass(frozen=True)
@@ -39,32 +39,24 @@ class Evidence:
 
 
 def weigh(track: Track, field: np.ndarray, selection: Selection) -> Evidence:
-    rows = track.near(field, _CORE * track.width + max(_FLANK * track.width, _MIN_FLANK))
+    rows = track.near(field, CORE * track.width + max(FLANK * track.width, MIN_FLANK))
     terms = track.terms(field.take(rows, axis=0), selection)
     flat, ratio = terms.unit_odds * track.density[terms.bin], terms.pm_ratio
 
-    flank = np.abs(terms.miss) > _CORE * track.width
-    broad = flat * _amplitude(flat[flank], ratio[flank])
-    core = np.abs(terms.miss) < (_CORE + 1) * track.width
+    flank = np.abs(terms.miss) > CORE * track.width
+    broad = flat * best_amplitude(flat[flank], ratio[flank])
+    core = np.abs(terms.miss) < (CORE + 1) * track.width
     broad, ratio = broad[core], ratio[core]
     prior_odds = (flat * terms.profile)[core] / (1 + broad)
     ratio = ratio * (1 + broad) / (1 + broad * ratio)
 
-    best = prior_odds * _amplitude(prior_odds, ratio)
+    best = prior_odds * best_amplitude(prior_odds, ratio)
     gain = np.log1p(best * ratio).sum() - np.log1p(best).sum()
     score = 2 * (gain - track.penalty - track.locus.penalty)
     return Evidence(float(score), rows[core], prior_odds * ratio, prior_odds)
 
 
-def members(track: Track, field: np.ndarray, selection: Selection) -> Evidence:
-    """The odds alone, for a stream whose own cocoon fills its flanks. Its score is 0."""
-    rows = track.near(field, track.reach)
-    terms = track.terms(field.take(rows, axis=0), selection)
-    prior_odds = terms.unit_odds * track.density[terms.bin] * terms.profile
-    return Evidence(0.0, rows, prior_odds * terms.pm_ratio, prior_odds)
-
-
-def _amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
+def best_amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
     """The factor on `odds`, from 0 to 2, that maximises ln L."""
     both = odds * ratio
 

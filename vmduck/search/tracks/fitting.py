@@ -6,47 +6,34 @@ import numpy as np
 from numba import njit
 
 from vmduck.search.tracks.field import PM_VARIANCE, PM_X, PM_Y, Selection
-from vmduck.search.tracks.model import BIN, SCALE, Terms, Track
+from vmduck.search.tracks.model import SCALE, Terms, Track
 
 WIDTHS = (0.06, 2.0)  # deg: the narrowest and widest Gaussian sigma
 _PATH_PRIOR = np.array([1e3, 5.0, 1.0, 0.25])  # deg at u = SCALE
 # A turn of the sky by SCALE changes a proper motion by about this share of itself.
 _MOTION_PRIOR = np.array([1e3, 0.15, 0.03])
-_COLDNESS = 0.02  # prior on dispersion over speed: 4 km/s in 200
-_HEAT = 0.06  # the same for a cocoon
-_ERROR_PRIOR = 20  # stars with true errors that a prior adds
-_COCOON_PRIOR = 15  # stars of the core that a prior adds
+COLDNESS = 0.02  # prior on dispersion over speed: 4 km/s in 200
 _HOPELESS = 1e-3  # a star with lower odds is set aside until the next round
 _MIN_BINS = 2
 _ROUNDS = 4  # iterations between choices of the nearby stars
-_SMOOTHING = 1.5  # deg, of a density that varies along the track
-
-
-def with_cocoon(track: Track, selection: Selection) -> Track:
-    """A start for a `lumpy` fit."""
-    heat = _HEAT * (np.hypot(*track.middle_pm(selection)) + 3)
-    return replace(track, cocoon_share=0.15, cocoon_heat=heat)
 
 
 def fit_track(
-    track: Track, field: np.ndarray, selection: Selection, *, rounds: int, lumpy: bool = False
+    track: Track, field: np.ndarray, selection: Selection, *, rounds: int
 ) -> tuple[Track, float]:
     """The improved track, and twice its ln likelihood ratio.
 
-    Its density is constant between two free ends. If `lumpy`, which takes many members, the density
-    varies smoothly, and the cocoon and the size of the proper-motion errors are fitted too.
+    Its density is constant between two free ends.
     """
     score = 0.0
     for _ in range(rounds):
-        spread = track.dispersion + (track.cocoon_heat if track.cocoon_share > 0.01 else 0)
-        slack = 3.5 * spread + 0.06 * np.hypot(*track.middle_pm(selection)) + 0.2
-        stars = field.take(track.near(field, track.reach + 0.4, slack), axis=0)
+        slack = 3.5 * track.dispersion + 0.06 * np.hypot(*track.middle_pm(selection)) + 0.2
+        stars = field.take(track.near(field, 4 * track.width + 0.4, slack), axis=0)
         exposure = track.exposure(selection)
         for iteration in range(_ROUNDS):
             terms = track.terms(stars, selection)
             odds = terms.unit_odds * terms.profile * terms.pm_ratio
-            vary = _smooth_density if lumpy else _top_hat
-            density = vary(track.density, terms.bin, odds, exposure)
+            density = _top_hat(track.density, terms.bin, odds, exposure)
             hopeful = np.flatnonzero(odds * density.max() > _HOPELESS)
             odds = odds * density[terms.bin]
             gain = np.log1p(odds).sum() - density @ exposure
@@ -55,9 +42,7 @@ def fit_track(
             if p.sum() < 3:
                 return track, 0.0
             track = _maximise(replace(track, density=density), stars, selection, terms, p)
-            if lumpy:
-                track = _maximise_details(track, stars, terms, p)
-            if iteration == 0 and not lumpy:
+            if iteration == 0:
                 stars = stars.take(hopeful, axis=0)
     return track, score
 
@@ -90,18 +75,6 @@ def _top_hat(
     return result
 
 
-def _smooth_density(
-    density: np.ndarray, bins: np.ndarray, odds: np.ndarray, exposure: np.ndarray
-) -> np.ndarray:
-    odds = odds * density[bins]
-    members = np.bincount(bins, odds / (1 + odds), len(density))
-    u = np.arange(len(density)) * BIN
-    # A sparse stream is smoothed over the length that holds about 20 of its stars.
-    reach = max(_SMOOTHING, 8 / max(np.average(density, weights=members + 1e-12), 1e-3))
-    kernel = np.exp(-0.5 * ((u[:, None] - u) / reach) ** 2)
-    return kernel @ members / np.maximum(kernel @ exposure, 0.5)
-
-
 def _maximise(
     track: Track, stars: np.ndarray, selection: Selection, terms: Terms, p: np.ndarray
 ) -> Track:
@@ -110,19 +83,17 @@ def _maximise(
     t, n = terms.u[likely] / SCALE, p.sum()
     basis = np.array([np.ones(len(t)), t, t * t, t * t * t]).T
 
-    across = p * (terms.core + (1 - terms.core) / track.cocoon_width**2)[likely]
-    path, path_penalty = _ridge(basis, v, across / track.width**2, _PATH_PRIOR)
-    width = np.sqrt((across @ (v - basis @ path) ** 2 + 0.2**2) / max(n - 2, 1))
+    path, path_penalty = _ridge(basis, v, p / track.width**2, _PATH_PRIOR)
+    width = np.sqrt((p @ (v - basis @ path) ** 2 + 0.2**2) / max(n - 2, 1))
 
     speed = np.hypot(*track.middle_pm(selection)) + 3  # the Sun's motion counts even at rest
-    pm, errors2 = stars[:, PM_X : PM_Y + 1], track.error_scale * stars[:, PM_VARIANCE]
+    pm, errors2 = stars[:, PM_X : PM_Y + 1], stars[:, PM_VARIANCE]
     variance = errors2 + track.dispersion**2
-    p_core = p * terms.core[likely]
-    motion, motion_penalty = _ridge(basis[:, :3], pm, p_core / variance, _MOTION_PRIOR * speed)
+    motion, motion_penalty = _ridge(basis[:, :3], pm, p / variance, _MOTION_PRIOR * speed)
     # One step of Fisher scoring, with a prior worth three well-measured stars.
     excess = ((pm - basis[:, :3] @ motion) ** 2) @ [0.5, 0.5] - errors2
-    weight = p_core * (track.dispersion**2 / variance) ** 2
-    cold = _COLDNESS * speed
+    weight = p * (track.dispersion**2 / variance) ** 2
+    cold = COLDNESS * speed
     dispersion2 = (weight @ excess + 3 * cold**2) / (weight.sum() + 3)
     hottest = 4 * cold + (0.0 if errors2.any() else 1.5)  # unknown errors count as dispersion
     return replace(
@@ -131,30 +102,8 @@ def _maximise(
         width=min(max(width, WIDTHS[0]), WIDTHS[1]),
         motion=motion,
         dispersion=min(np.sqrt(max(dispersion2, cold**2 / 4)), hottest),
-        locus=track.locus.refitted(stars, selection, p, (terms.on_curve * terms.core)[likely]),
+        locus=track.locus.refitted(stars, selection, p, terms.on_curve[likely]),
         penalty=path_penalty + motion_penalty,
-    )
-
-
-def _maximise_details(track: Track, stars: np.ndarray, terms: Terms, p: np.ndarray) -> Track:
-    """Refit the size of the errors and the cocoon, by one step of Fisher scoring."""
-    pm_x, pm_y = track.pm(terms.u)
-    excess = ((stars[:, PM_X] - pm_x) ** 2 + (stars[:, PM_Y] - pm_y) ** 2) / 2 - track.dispersion**2
-    errors2, core, cocoon = stars[:, PM_VARIANCE], p * terms.core, p * (1 - terms.core)
-    variance = track.error_scale * errors2 + track.dispersion**2
-
-    weight = core * errors2 / variance**2
-    scale = (weight @ excess + _ERROR_PRIOR) / (weight @ errors2 + _ERROR_PRIOR)
-    heat2 = track.cocoon_heat**2
-    weight = cocoon * (heat2 / (variance + heat2)) ** 2
-    heat2 = (weight @ (excess - track.error_scale * errors2) + heat2) / (weight.sum() + 1)
-    wide2 = (cocoon @ (terms.miss / track.width) ** 2 + track.cocoon_width**2) / (cocoon.sum() + 1)
-    return replace(
-        track,
-        error_scale=float(np.clip(scale, 0.2, 3)),
-        cocoon_share=min(cocoon.sum() / (p.sum() + _COCOON_PRIOR), 0.4),
-        cocoon_width=float(np.sqrt(np.clip(wide2, 1, 16))),
-        cocoon_heat=float(np.sqrt(np.clip(heat2, track.dispersion**2, 100 * track.dispersion**2))),
     )
 
 

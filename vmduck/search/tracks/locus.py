@@ -20,7 +20,6 @@ _COLOUR, _COLOUR_SPREAD = 0.7, 0.3  # prior on the curve, mag
 _SLOPE, _BEND = 0.07, 0.04  # prior on its first and second differences, mag
 _SCATTER, _SCATTER_PRIOR = 0.022, 8.0  # of bright stars about it, mag; the stars that is worth
 _OFF_CURVE = 0.08  # share of members with any colour: binaries, horizontal branch, bad photometry
-_COCOON_OFF_CURVE = 0.5
 _PARALLAX, _PARALLAX_SPREAD = 0.1, 0.2  # prior, mas
 _PARALLAX_DEPTH = 0.04  # mas: depth of the stream, and Gaia's systematic errors
 _ROOT_2PI = np.sqrt(2 * np.pi)
@@ -89,12 +88,6 @@ class Locus:
             penalty=_COUNT_PRIOR * (_PRIOR_COUNTS * _WIDTHS) @ np.log(_PRIOR_COUNTS / counts)
             + 0.5 * shift @ _CURVE_PRECISION @ shift,
         )
-
-
-def loosened(on_curve: np.ndarray) -> np.ndarray:
-    """The colour density of a cocoon over that of its stream, given the chance `on_curve`."""
-    off = _COCOON_OFF_CURVE
-    return on_curve * ((1 - off) / (1 - _OFF_CURVE)) + (1 - on_curve) * (off / _OFF_CURVE)
 
 
 @cache

@@ -21,7 +21,7 @@ from vmduck.search.tracks.field import (
     X,
     Y,
 )
-from vmduck.search.tracks.locus import Locus, loosened
+from vmduck.search.tracks.locus import Locus
 
 SCALE = 10.0  # deg
 BIN = 1.0  # deg: the density along the track is constant within a bin
@@ -48,9 +48,8 @@ class Terms(NamedTuple):
     u: np.ndarray
     v: np.ndarray
     miss: np.ndarray  # v less the path
-    profile: np.ndarray  # across the track, relative to the peak of its main Gaussian
+    profile: np.ndarray  # across the track, relative to its peak
     pm_ratio: np.ndarray
-    core: np.ndarray  # the chance that a member here is not in the cocoon
     bin: np.ndarray
     unit_odds: np.ndarray  # for 1 star a degree, on the path, before looking at proper motion
     on_curve: np.ndarray
@@ -66,11 +65,6 @@ class Track:
     density: np.ndarray  # (bins,) stars for each degree
     locus: Locus
     penalty: float = 0.0  # minus the ln prior of the path and the motion
-    error_scale: float = 1.0  # a factor on the proper motions' variances
-    # Real streams have a cocoon: members that are further out, hotter and looser in colour.
-    cocoon_share: float = 0.0
-    cocoon_width: float = 2.0  # over the core's
-    cocoon_heat: float = 0.0  # its further spread in proper motion, mas/yr
 
     @classmethod
     def from_seed(cls, seed: Seed, selection: Selection) -> "Track":
@@ -115,20 +109,13 @@ class Track:
 
     def terms(self, stars: np.ndarray, selection: Selection) -> Terms:
         traits, on_curve = self.locus.density(stars, selection)
-        spreads: tuple[float, ...] = (self.width, self.dispersion, self.error_scale)
-        spreads += (self.cocoon_share, self.cocoon_width, self.cocoon_heat)
         u, *rest = _kinematics(
-            stars, loosened(on_curve), self.angle, self.path, self.motion, np.array(spreads)
+            stars, self.angle, self.path, self.motion, self.width, self.dispersion
         )
         n = len(self.density)
         bins = np.minimum(np.maximum(u / BIN + n / 2, 0), n - 1).astype(np.intp)
         unit_odds = traits / (stars[:, REST_DENSITY] * (np.sqrt(2 * np.pi) * self.width))
         return Terms._make([u, *rest, bins, unit_odds, on_curve])
-
-    @property
-    def reach(self) -> float:
-        """How far from the path members are found, in degrees."""
-        return self.width * (4 * self.cocoon_width if self.cocoon_share > 0.01 else 4)
 
     def near(self, field: np.ndarray, reach: float, pm_reach: float = np.inf) -> np.ndarray:
         """The rows within `reach` of the path, and `pm_reach` plus 3.5 errors of its motion."""
@@ -163,27 +150,20 @@ def _offsets(
 @njit(cache=True, nogil=True)
 def _kinematics(
     stars: np.ndarray,
-    loose: np.ndarray,
     angle: float,
     path: np.ndarray,
     motion: np.ndarray,
-    spreads: np.ndarray,
+    width: float,
+    dispersion: float,
 ) -> np.ndarray:
-    """The first six arrays of `Terms`. `loose` is the cocoon's colour density over the core's."""
-    width, dispersion, error_scale, share, wide, heat = spreads
-    result, cos, sin = np.empty((6, len(stars))), np.cos(angle), np.sin(angle)
+    """The first five arrays of `Terms`."""
+    result, cos, sin = np.empty((5, len(stars))), np.cos(angle), np.sin(angle)
     for i in range(len(stars)):
         result[0, i], result[1, i], miss, distance2 = _offsets(stars, i, cos, sin, path, motion)
-        variance = error_scale * stars[i, PM_VARIANCE] + dispersion**2
-        profile = (1 - share) * np.exp(-0.5 * min((miss / width) ** 2, 200.0))
-        total = core = profile * np.exp(-0.5 * min(distance2 / variance, 200.0)) / variance
-        if share > 0:
-            cocoon = share * loose[i] * np.exp(-0.5 * (miss / (wide * width)) ** 2) / wide
-            variance += heat**2
-            profile += cocoon
-            total += cocoon * np.exp(-0.5 * distance2 / variance) / variance
-        result[2, i], result[3, i], result[5, i] = miss, profile, core / total
-        result[4, i] = total / (profile * 2 * np.pi * stars[i, PM_DENSITY])
+        variance = stars[i, PM_VARIANCE] + dispersion**2
+        of_pm = np.exp(-0.5 * min(distance2 / variance, 200.0)) / (2 * np.pi * variance)
+        result[2, i], result[3, i] = miss, np.exp(-0.5 * min((miss / width) ** 2, 200.0))
+        result[4, i] = of_pm / stars[i, PM_DENSITY]
     return result
 
 

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmduck.search.tracks.detail import components, membership
-from vmduck.search.tracks.evidence import Evidence, members, weigh
+from vmduck.search.tracks.evidence import Evidence, weigh
 from vmduck.search.tracks.field import Selection
 from vmduck.search.tracks.fitting import fit_track
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.overlap import beside, covers, similar_motion
 from vmduck.search.tracks.scan import best_distinct, scan
 
-STRONG = 80.0  # a score above this pays for a detailed model, and for a new background
+STRONG = 80.0  # a score above this pays for a new background
 _PROMISING = (0.65, 0.9)  # of the least score kept: a seed goes on only while above these
 _BATCH = 16
 _MAX_FITS = 40
@@ -24,8 +23,8 @@ _STRIP, _MOST_IN_STRIPS = 3.0, 0.25  # a strip's half-width in widths; their sha
 @dataclass(frozen=True)
 class Fit:
     score: float  # twice the ln likelihood ratio
-    components: list[Track]  # the stream, then any spurs
-    probability: np.ndarray  # (n,) of membership, for every star of the field
+    components: list[Track]  # the stream, then any fits beside it, such as spurs
+    probability: np.ndarray  # (n,) of belonging to the first, for every star of the field
 
 
 @dataclass
@@ -61,7 +60,7 @@ def find_tracks(
     found = _separate(tracks, stars, selection, min_score, min_speed)
     if strong := [one for one in found if one.score > STRONG]:
         for one in strong:
-            chance = np.maximum(chance, _finish(one, found, stars, selection).probability)
+            chance = np.maximum(chance, _finish(one, n_stars).probability)
             wider = strips.copy()
             wider[one.track.near(stars, _STRIP * one.track.width)] = True
             strips = wider if wider.mean() < _MOST_IN_STRIPS else strips
@@ -69,7 +68,7 @@ def find_tracks(
         tracks = [track for one in found for track in (one.track, *one.neighbours)]
         tracks = [fit_track(track, stars, selection, rounds=1)[0] for track in tracks]
         found = _separate(tracks, stars, selection, min_score, min_speed)
-    fits = [_finish(one, found, stars, selection) for one in found]
+    fits = [_finish(one, n_stars) for one in found]
     return sorted(fits, key=lambda fit: -fit.score)
 
 
@@ -130,13 +129,7 @@ def _separate(
     return found
 
 
-def _finish(one: _Found, found: list[_Found], field: np.ndarray, selection: Selection) -> Fit:
-    if one.score <= STRONG:
-        probability = np.zeros(len(field))
-        probability[one.evidence.rows] = one.evidence.odds / (1 + one.evidence.odds)
-        return Fit(one.score, [one.track], probability)
-    for other in found:
-        if other is not one and other.score > STRONG and similar_motion(one.track, other.track):
-            field = members(other.track, field, selection).added_to(field)
-    tracks = components(one.track, one.neighbours, field, selection)
-    return Fit(one.score, tracks, membership(tracks, field, selection))
+def _finish(one: _Found, n_stars: int) -> Fit:
+    probability = np.zeros(n_stars)
+    probability[one.evidence.rows] = one.evidence.odds / (1 + one.evidence.odds)
+    return Fit(one.score, [one.track, *one.neighbours], probability)

@@ -1,0 +1,186 @@
+"""Whole streams in a toy sky whose background is known exactly. Its equator is tilted in ICRS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from scipy.stats import norm
+
+from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.search.tracks.whole.assembling import Found, assemble
+from vmduck.search.tracks.whole.describing import describe, is_clump
+from vmduck.search.tracks.whole.following import Follower
+from vmduck.search.tracks.whole.refining import from_members, with_cocoon
+from vmduck.search.tracks.whole.sequence import Limits, Sequence
+from vmduck.search.tracks.whole.stars import Stars
+from vmduck.search.tracks.whole.stream import Grown
+
+TOY = GreatCircle((350.0, 70.0), (140.0, 17.5))  # runs across RA 0, near the pole
+LIMITS = Limits.within_cuts(20.0, (0.5, 1.0))
+SURFACE, ERROR = 40.0, 0.3
+
+
+def field(rng):
+    n = round(SURFACE * 120 * np.degrees(2 * np.sin(np.radians(15))))
+    y = np.degrees(np.arcsin(rng.uniform(-1, 1, n) * np.sin(np.radians(15))))
+    pm, g, colour = rng.normal(0, 5, (2, n)), rng.uniform(16, 20, n), rng.uniform(0.5, 1, n)
+    return np.array([rng.uniform(-60, 60, n), y, *pm, g, colour]).T
+
+
+def stream(rng, density, span=(-40, 40), path=(0.004, 0, -2), width=0.25, gradient=0.0):
+    n = round(density * np.ptp(span))
+    x, g = rng.uniform(*span, n), 20 - rng.exponential(1.2, n) % 4
+    pm = np.array([6 + 0.04 * x, -5 + 0.0005 * x**2]) + rng.normal(0, ERROR, (2, n))
+    colour = 0.6 + 0.03 * (g - gradient * x - 18.3) ** 2 + rng.normal(0, 0.025, n)
+    return np.array([x, np.polyval(path, x) + rng.normal(0, width, n), *pm, g, colour]).T
+
+
+def as_stars(rows):
+    x, y, pm1, pm2, g, colour = rows.T
+    ones = np.ones(len(rows))
+    return Stars(
+        np.arange(len(rows)),
+        unit_vectors(*TOY.to_sky(x, y)),
+        np.column_stack(TOY.unrotate_pm(x, y, pm1, pm2)),
+        np.outer(ones, [ERROR**2, ERROR**2, 0]),
+        *(g, colour, np.nan * ones, np.nan * ones),
+        *(SURFACE * ones, ones / 2, norm.pdf(pm1, scale=5) * norm.pdf(pm2, scale=5)),
+    )
+
+
+def search(parts, pieces, hole=None, width=0.3):
+    """Grow pieces, each the stars of some parts within a range. Gives the fits and the origins."""
+    rows, origin = np.vstack(parts), np.repeat(np.arange(len(parts)), [len(p) for p in parts])
+    if hole:
+        seen = (rows[:, 0] < hole[0]) | (rows[:, 0] > hole[1])
+        rows, origin = rows[seen], origin[seen]
+    stars, starts = as_stars(rows), []
+    for k, (sources, start, end) in enumerate(pieces):
+        own = stars.take(np.isin(origin, sources) & (rows[:, 0] > start) & (rows[:, 0] < end))
+        p = np.full(len(own), 0.8)
+        starts.append(Found(Grown(from_members(own, p, width, 0.2, LIMITS), 50 - k, own, p), (k,)))
+    follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
+    return assemble(starts, lambda work: [follow(one) for one in work], 36.0, 20.0), origin
+
+
+def origins(found, origin):
+    return origin[found.grown.members.source_id[found.grown.p > 0.5]]
+
+
+def test_one_piece_grows_into_the_whole_stream_and_is_measured():
+    rng = np.random.default_rng(1)
+    (found,), origin = search([field(rng), stream(rng, 6, gradient=0.015)], [(1, -35, -20)])
+    whole, members, track = describe(found.grown)
+    assert whole["length"] == pytest.approx(81.3, abs=3) and not whole["is_clump"]
+    assert whole["n_stars"] == pytest.approx(480, rel=0.08)
+    assert (origins(found, origin) == 1).mean() > 0.9
+    assert abs(whole["width"] - 0.245) < 3 * whole["width_uncertainty"] < 0.05
+    error = whole["distance_gradient_uncertainty"]
+    assert abs(abs(whole["distance_gradient"]) - 0.015) < 3 * error < 0.01
+
+    x, y = TOY.to_stream(track["ra"], track["dec"])
+    pulls = (y - np.polyval((0.004, 0, -2), x)) / track["path_uncertainty"]
+    assert 0.3 < np.sqrt(np.mean(pulls**2)) < 1.6
+    pmra, _ = TOY.unrotate_pm(x, y, 6 + 0.04 * x, -5 + 0.0005 * x**2)
+    assert 0.3 < np.sqrt(np.mean(((track["pmra"] - pmra) / track["pmra_uncertainty"]) ** 2)) < 1.6
+    assert np.median(track["density"]) == pytest.approx(6, rel=0.15)
+    assert np.ptp(members["phi1"]) == pytest.approx(80, abs=3)
+
+
+def test_weak_pieces_add_up():
+    rng = np.random.default_rng(2)
+    sky, faint = field(rng), stream(rng, 0.9)
+    pieces = [(1, start, start + 20) for start in (-40, -20, 0, 20)]
+    (found,), _ = search([sky, faint], pieces)
+    short = faint[np.abs(faint[:, 0]) < 10]
+    alone = [one.score for one in search([sky, short], [(1, -10, 10)])[0]]
+    assert len(found.fit_ids) == 4 and found.score > 2 * max([36, *alone])
+
+
+@pytest.mark.parametrize(("in_the_data", "pieces"), [(True, 1), (False, 1), (False, 2)])
+def test_a_gap_is_crossed(in_the_data, pieces):
+    rng, gap = np.random.default_rng(3), (-4, 5) if pieces == 1 else (-9, 9)
+    stars = stream(rng, 5)
+    stars = stars[in_the_data | (stars[:, 0] < gap[0]) | (stars[:, 0] > gap[1])]
+    starts = [(1, -30, -10), (1, 15, 35)][:pieces]
+    (found,), _ = search([field(rng), stars], starts, hole=gap if in_the_data else None)
+    whole, _, track = describe(found.grown)
+    assert whole["length"] > 76
+    x = TOY.to_stream(track["ra"], track["dec"])[0]
+    assert (track["density"][np.abs(x).argmin()] > 3) == in_the_data
+
+
+@pytest.mark.parametrize(
+    ("path", "pieces"),
+    [
+        ((0.004, 0, 0), [(1, -10, 10), (2, -10, 10)]),
+        ((0.004, 0, 0), [((1, 2), -10, 10)]),  # one wide fit has taken both
+        ((0, 0.35, -2), [(1, -35, -15), (2, -30, -10)]),
+    ],
+)
+def test_parallel_and_crossing_streams_with_one_motion_stay_apart(path, pieces):
+    rng = np.random.default_rng(4)
+    parts = [field(rng), stream(rng, 6), stream(rng, 5, (-30, 30), path)]
+    found, origin = search(parts, pieces, width=0.3 if pieces[1:] else 1.0)
+    assert len(found) == 2
+    for one, source in zip(found, (1, 2), strict=True):
+        assert (origins(one, origin) == source).mean() > 0.85
+        assert len(origins(one, origin)) > 0.8 * len(parts[source])
+
+
+def test_a_stream_does_not_turn_into_another_that_passes_its_end():
+    rng = np.random.default_rng(5)
+    parts = [field(rng), stream(rng, 5, (-40, -5), (0, 0, 0)), stream(rng, 9, (0, 14), (0, 0.9, 0))]
+    (found,), origin = search(parts, [(1, -30, -10)])
+    assert (origins(found, origin) == 2).sum() < len(parts[2]) / 3  # those near its own path
+
+
+def test_chance_stars_grow_into_nothing():
+    rng = np.random.default_rng(6)
+    found, _ = search([field(rng), stream(rng, 0.4, (-10, 10))], [(1, -10, 10)])
+    assert all(one.score < 64 and np.ptp(one.grown.stream.ends) < 35 for one in found)
+
+
+@pytest.mark.parametrize("every_kind", [False, True])
+def test_the_model_is_a_normalised_density(every_kind):
+    """Stars drawn evenly over a box, with a unit background, integrate it by Monte Carlo."""
+    rng, n = np.random.default_rng(7), 600_000
+    own = as_stars(stream(rng, 30, (-10, 10), (0, 0, 0), width=0.3))
+    model = from_members(own, np.ones(len(own)), 0.3, 0.5, LIMITS)
+    colours = (-1.0, 2.4) if every_kind else (0.5, 1.0)
+    if every_kind:
+        model = replace(with_cocoon(model), sequence=Sequence.unknown(Limits.like(own.g)))
+    low, high = np.array([(0, 1), (-1.8, 1.8), (3.5, 8.5), (-7.5, -2.5), (12, 20), colours]).T
+    stars, ones = as_stars(rng.uniform(low, high, (n, 6))), np.ones(n)
+    stars = replace(stars, surface_density=ones, trait_density=ones, pm_density=ones)
+    odds = model.terms(stars.seen_from(model.frame)).odds
+    assert odds.mean() * np.prod(high - low) == pytest.approx(1, abs=0.06)
+
+
+def test_motions_and_their_errors_turn_as_in_astropy():
+    rng = np.random.default_rng(8)
+    stars = as_stars(field(rng)[:50])
+    # An error that lies along the motion itself must still do so in the new frame.
+    east, north = stars.pm.T
+    stars = replace(stars, pm_covariance=np.column_stack([east**2, north**2, east * north]))
+    ribbon = stars.seen_from(GreatCircle((30.0, 40.0), (210.0, 50.0)))
+    x, y, z = stars.direction.T
+    sky = SkyCoord(
+        np.arctan2(y, x) * u.rad, np.arcsin(z) * u.rad,
+        pm_ra_cosdec=east * u.mas / u.yr, pm_dec=north * u.mas / u.yr,
+    ).transform_to(SkyCoord(30, 40, unit="deg").skyoffset_frame())  # fmt: skip
+    pm1, pm2 = sky.pm_lon_coslat.value, sky.pm_lat.value
+    np.testing.assert_allclose([ribbon.phi1, ribbon.phi2], [sky.lon.deg, sky.lat.deg], atol=1e-9)
+    np.testing.assert_allclose([ribbon.pm1, ribbon.pm2], [pm1, pm2], atol=1e-9)
+    turned = [ribbon.variance1, ribbon.variance2, ribbon.covariance12]
+    np.testing.assert_allclose(turned, [pm1**2, pm2**2, pm1 * pm2], atol=1e-8)
+
+
+def test_a_cluster_with_chance_stars_is_a_clump_and_a_stream_is_not():
+    rng = np.random.default_rng(9)
+    line = rng.uniform(-8, 8, 100)
+    chances = np.r_[np.full(25, 0.95), np.full(100, 0.2)]
+    assert is_clump(np.r_[rng.normal(0, 0.1, 25), line], chances, 0.1)
+    assert not is_clump(line, np.full(100, 0.8), 0.1)

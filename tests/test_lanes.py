@@ -1,0 +1,71 @@
+"""Reading the stars along a stream, against brute force."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import vmduck
+from tests.helpers import frame
+from vmduck.pipeline import open_snapshot
+from vmduck.search.sphere import GreatCircle, to_radec, unit_vectors
+from vmduck.search.tracks.whole.stars import ALONG, Lane
+from vmduck.stages.lanes import AllStars, SearchedStars
+from vmduck.warehouse.table import File
+
+
+def files(snapshot, parts):
+    return {k: File(str(snapshot.workspace.folder / p.file), p.meta) for k, p in parts}
+
+
+def lane_and_mask(circle, ra, dec):
+    lane = Lane(circle, -35.0, 41.0, 0.003 * ALONG.nodes**2, np.full(ALONG.size, 3.0))
+    phi1, phi2 = circle.to_stream(ra, dec)
+    miss = phi2 - np.interp(phi1, ALONG.nodes, lane.path)
+    return lane, (phi1 >= -35) & (phi1 < 41) & (np.abs(miss) < 3)
+
+
+@pytest.fixture(scope="module")
+def scattered(tmp_path_factory):
+    rng, n, folder = np.random.default_rng(0), 60_000, tmp_path_factory.mktemp("lanes") / "w"
+    ra, dec = to_radec(rng.normal(size=(n, 3)))
+    columns = {
+        "source_id": np.arange(n) + 1,
+        "ra": ra,
+        "dec": dec,
+        "parallax": rng.uniform(0, 2, n),
+    }
+    rest = dict.fromkeys(["pmra", "pmdec", "parallax_error"], np.full(n, 0.1))
+    vmduck.ingest(folder, pa.table(columns | rest))
+    return open_snapshot(folder), columns
+
+
+@pytest.mark.parametrize(
+    ("origin", "pole"), [((0, 0), (0, 90)), ((10, 88), (100, 0)), ((355, -70), (40, 15))]
+)
+def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole):
+    snapshot, stars = scattered
+    lane, wanted = lane_and_mask(GreatCircle(origin, pole), stars["ra"], stars["dec"])
+    masked = unit_vectors(stars["ra"], stars["dec"]) @ unit_vectors(*origin) > np.cos(np.radians(2))
+    read = AllStars(
+        files(snapshot, enumerate(snapshot.parts_of("stars"))), np.array([[*origin, 2.0]])
+    )
+    wanted &= ~masked & (stars["parallax"] < 0.9)
+    assert sorted(read(lane, 0.5).source_id) == list(stars["source_id"][wanted])
+
+
+def test_a_star_in_two_patches_is_read_once_with_a_background_between_theirs(built):
+    snapshot = open_snapshot(built)
+    tables = {
+        t: files(snapshot, snapshot.parts[t].items()) for t in ("track_stars", "track_background")
+    }
+    read = SearchedStars.of(tables, pa.table(frame(built, "FROM patches")), 10.0)
+    stars = frame(
+        built,
+        """SELECT source_id, ra, dec, min(pm_density) AS low, max(pm_density) AS high
+        FROM track_stars JOIN track_background USING (patch_id, source_id)
+        GROUP BY ALL ORDER BY 1""",
+    )
+    lane, wanted = lane_and_mask(GreatCircle((0, -20), (20, 68)), stars.ra, stars.dec)
+    found, stars = read(lane), stars[wanted]
+    assert list(found.source_id) == list(stars.source_id) and (stars.low < stars.high).any()
+    assert ((found.pm_density > stars.low * 0.999) & (found.pm_density < stars.high * 1.001)).all()

@@ -1,0 +1,36 @@
+"""The evidence for a whole stream. The test is that of `search.tracks.evidence`."""
+
+import numpy as np
+
+from vmduck.search.tracks.evidence import CORE, FLANK, MIN_FLANK, best_amplitude
+from vmduck.search.tracks.whole.stars import Ribbon
+from vmduck.search.tracks.whole.stream import Stream
+
+# The `cost` of a typical fit within one patch, beyond its priors. Only a track with more freedom
+# than that pays for it, so a short stream scores here as it does in its patch.
+_USUAL_COST = 22.0
+
+
+def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
+    """ln L, from the stars in a mask of the bins."""
+    stars = stars.take((bins & (stream.density > 0))[stars.bin])
+    miss = np.abs(stars.phi2 - stars.at.of(stream.path.mean))
+    width = stars.at.of(stream.widths)
+    near = miss < CORE * width + np.maximum(FLANK * width, MIN_FLANK)
+    stars = stars.take(near)
+    terms, density = stream.terms(stars), stream.density[stars.bin]
+    ratio, widths = terms.pm_ratio, np.abs(terms.miss) / terms.width
+    flat = density * terms.rarity / (np.sqrt(2 * np.pi) * terms.width)
+
+    flank, core = widths > CORE, widths < CORE + 1
+    broad = flat[core] * best_amplitude(flat[flank], ratio[flank])
+    odds = (density * terms.prior_odds)[core] / (1 + broad)
+    ratio = ratio[core] * (1 + broad) / (1 + broad * ratio[core])
+    odds *= best_amplitude(odds, ratio)
+    return float((np.log1p(odds * ratio) - np.log1p(odds)).sum())
+
+
+def score(stream: Stream, stars: Ribbon) -> float:
+    """Twice ln L, less the priors and the cost of the track's freedom."""
+    gain = evidence(stream, stars, stream.density > 0)
+    return 2 * (gain - stream.cost + _USUAL_COST - stream.sequence.penalty)

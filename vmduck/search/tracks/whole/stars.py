@@ -1,0 +1,136 @@
+"""The stars that a whole stream is fitted to, on the sky and in the stream's own frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from vmduck.search.sphere import GreatCircle
+from vmduck.search.tracks.whole.curves import Axis, Places
+
+ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg
+BINS = np.arange(-180, 180) + 0.5  # the middles of the bins of density, deg
+
+
+@dataclass(frozen=True)
+class Stars:
+    """Every array has a row for each star. A trait that a star lacks is NaN."""
+
+    source_id: np.ndarray
+    direction: np.ndarray  # (n, 3) ICRS unit vectors
+    pm: np.ndarray  # (n, 2) in RA and Dec, mas/yr
+    pm_covariance: np.ndarray  # (n, 3) both variances, then their covariance; 0 if unknown
+    g: np.ndarray
+    colour: np.ndarray
+    parallax: np.ndarray
+    parallax_variance: np.ndarray
+    # The background:
+    surface_density: np.ndarray  # stars for each covered deg²
+    trait_density: np.ndarray  # p(G, colour, parallax | position)
+    pm_density: np.ndarray  # p(proper motion | all else)
+
+    def __len__(self) -> int:
+        return len(self.source_id)
+
+    def take(self, rows: np.ndarray) -> Self:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return type(self)(*(getattr(self, f.name).take(rows, axis=0) for f in fields(self)))
+
+    @staticmethod
+    def none() -> "Stars":
+        vectors = (np.zeros((0, size)) for size in (3, 2, 3))
+        return Stars(np.zeros(0, np.int64), *vectors, *np.zeros((7, 0)))
+
+    @staticmethod
+    def joined(parts: Sequence["Stars"]) -> "Stars":
+        names = [f.name for f in fields(Stars)]
+        return Stars(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    def seen_from(self, frame: GreatCircle) -> "Ribbon":
+        phi1, phi2 = frame_angles(frame, self.direction)
+        # The angle from ICRS's east to the frame's.
+        pole = frame.matrix[2]
+        cos = pole[2] - self.direction[:, 2] * (self.direction @ pole)
+        sin = self.direction @ [-pole[1], pole[0], 0]
+        size = np.maximum(np.hypot(cos, sin), 1e-300)
+        cos, sin = cos / size, sin / size
+        (east, north), (ee, nn, en) = self.pm.T, self.pm_covariance.T
+        shift = sin * (2 * cos * en + sin * (nn - ee))
+        at = ALONG.place(phi1)
+        return Ribbon(
+            **{f.name: getattr(self, f.name) for f in fields(Stars)},
+            phi1=phi1,
+            phi2=phi2,
+            pm1=cos * east + sin * north,
+            pm2=cos * north - sin * east,
+            variance1=ee + shift,
+            variance2=nn - shift,
+            covariance12=(cos * cos - sin * sin) * en + cos * sin * (nn - ee),
+            node=at.node,
+            share=at.share,
+        )
+
+
+@dataclass(frozen=True)
+class Ribbon(Stars):
+    """Stars in a stream's frame. Proper motion 1 runs along phi1, and 2 along phi2."""
+
+    phi1: np.ndarray
+    phi2: np.ndarray
+    pm1: np.ndarray
+    pm2: np.ndarray
+    variance1: np.ndarray
+    variance2: np.ndarray
+    covariance12: np.ndarray
+    node: np.ndarray
+    share: np.ndarray
+
+    @property
+    def at(self) -> Places:
+        return Places(self.node, self.share)
+
+    @property
+    def bin(self) -> np.ndarray:
+        return 2 * self.node + (self.share >= 0.5)
+
+
+@dataclass(frozen=True)
+class Lane:
+    """A part of the sky: within `reach` of a path, both given at the nodes of ALONG."""
+
+    frame: GreatCircle
+    start: float
+    end: float
+    path: np.ndarray
+    reach: np.ndarray
+
+    def holds(self, direction: np.ndarray) -> np.ndarray:
+        """The rows of (n, 3) unit vectors that lie in it."""
+        at = ALONG.place(self.steps(1.0))
+        path, reach = at.of(self.path), at.of(self.reach)
+        band = np.sin(np.radians(np.clip([(path - reach).min(), (path + reach).max()], -90, 90)))
+        height = direction @ self.frame.matrix[2]
+        rows = np.flatnonzero((height >= band[0]) & (height <= band[1]))
+        phi1, phi2 = frame_angles(self.frame, direction.take(rows, axis=0))
+        at = ALONG.place(phi1)
+        near = np.abs(phi2 - at.of(self.path)) < at.of(self.reach)
+        return rows[near & (phi1 >= self.start) & (phi1 < self.end)]
+
+    def steps(self, spacing: float) -> np.ndarray:
+        """Even values of phi1 from end to end, at most `spacing` apart."""
+        return np.linspace(self.start, self.end, int((self.end - self.start) / spacing) + 2)
+
+    def cones(self, spacing: float) -> np.ndarray:
+        """(m, 3): the RA, Dec and radius of cones that together hold it."""
+        phi1 = self.steps(spacing)
+        at = ALONG.place(phi1)
+        path, reach = at.of(self.path), at.of(self.reach)
+        step = np.hypot(np.diff(phi1), np.abs(np.diff(path)) + np.abs(np.diff(reach)))
+        middle = self.frame.to_sky((phi1[1:] + phi1[:-1]) / 2, (path[1:] + path[:-1]) / 2)
+        return np.column_stack([*middle, np.maximum(reach[1:], reach[:-1]) + 0.6 * step])
+
+
+def frame_angles(frame: GreatCircle, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    x, y, z = frame.matrix @ direction.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(np.clip(z, -1, 1)))

@@ -1,0 +1,45 @@
+"""Say how often noise does as well as each fitted stream."""
+
+import numpy as np
+import pyarrow as pa
+
+from vmduck.stages.arrays import stack
+from vmduck.warehouse.steps import Columns, python_step
+from vmduck.warehouse.table import Run, Table
+
+FALSE_ALARMS = Table.declare(
+    "false_alarms",
+    "For each fitted stream, how often a sky without streams gives one as significant.",
+    key=["candidate_id"],
+    columns="""
+        candidate_id BIGINT -- The stream
+        expected_false DOUBLE -- False ones expected at or above its significance, in all patches
+        threshold DOUBLE -- The significance that a candidate must exceed
+        calibration VARCHAR -- The sky without streams that these figures come from
+    """,
+)
+
+
+@python_step(
+    FALSE_ALARMS,
+    reads={
+        "streams": "SELECT candidate_id, significance FROM fitted_streams ORDER BY candidate_id",
+        "patches": "SELECT patch_id FROM patches",
+    },
+    settings=["candidate", "noise"],
+    per_patch=False,
+)
+def false_alarms(run: Run, streams: pa.Table, patches: pa.Table) -> list[Columns]:
+    from vmduck.search.false_alarms import Noise
+
+    sky, limits = run.section("noise"), run.section("candidate")
+    noise = Noise(np.array(sky["significances"], float), sky["n_patches"], sky["prior_scale"])
+    threshold = limits["min_significance"] or noise.threshold(limits["false_per_patch"])
+    expected = noise.per_patch(streams["significance"].to_numpy()) * patches.num_rows
+    columns = {
+        "candidate_id": streams["candidate_id"].to_numpy(),
+        "expected_false": expected,
+        "threshold": threshold,
+        "calibration": sky["name"],
+    }
+    return [stack([columns])]

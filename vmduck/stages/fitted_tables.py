@@ -1,0 +1,85 @@
+"""The tables of whole streams."""
+
+from vmduck.warehouse.table import Table
+
+FITTED_STREAMS = Table.declare(
+    "fitted_streams",
+    "One fit for each stream, before the false-alarm threshold. Most of them are noise.",
+    key=["candidate_id"],
+    columns="""
+        candidate_id BIGINT -- The stream, numbered by falling significance
+        significance DOUBLE -- √(2 ln L) over the searched stars, less the cost of a freer track
+        n_patches BIGINT -- Patches that fitted a piece of it
+        n_stars DOUBLE -- Sum of its membership probabilities
+        ra DOUBLE -- Right ascension of the middle of its track [deg]
+        dec DOUBLE -- Declination there [deg]
+        pmra DOUBLE -- Proper motion in RA there, times cos Dec [mas/yr]
+        pmdec DOUBLE -- Proper motion in Dec there [mas/yr]
+        length DOUBLE -- Length along the track, gaps included [deg]
+        width DOUBLE -- Gaussian sigma across the track [deg]
+        pm_dispersion DOUBLE -- Spread in proper motion, beyond the errors [mas/yr]
+        parallax DOUBLE -- Parallax in the middle, with no zero-point correction [mas]
+        is_clump BOOLEAN -- Its evidence comes largely from one spot, like a cluster or dwarf
+        distance_gradient DOUBLE -- Mean change of distance modulus with phi1 [mag/deg]
+        pmra_uncertainty DOUBLE -- Standard error of `pmra` [mas/yr]
+        pmdec_uncertainty DOUBLE -- Standard error of `pmdec` [mas/yr]
+        width_uncertainty DOUBLE -- Standard error of `width` [deg]
+        parallax_uncertainty DOUBLE -- Standard error of `parallax`, without Gaia's zero point [mas]
+        distance_gradient_uncertainty DOUBLE -- Standard error of `distance_gradient` [mag/deg]
+        all_stars BOOLEAN -- Every star near it was weighed, and not only the `track_stars`
+    """,
+)
+
+FITTED_MEMBERS = Table.declare(
+    "fitted_members",
+    "The stars with at least a 1% chance of belonging to each fitted stream.",
+    key=["candidate_id", "source_id"],
+    columns="""
+        candidate_id BIGINT -- The stream
+        source_id BIGINT -- The star
+        fit_id BIGINT -- The fit within a patch that the stream grew from
+        probability DOUBLE -- The chance that it is a member, if the stream is real
+        ra DOUBLE -- Right ascension [deg]
+        dec DOUBLE -- Declination [deg]
+        pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
+        pmdec DOUBLE -- Proper motion in Dec [mas/yr]
+        phi1 DOUBLE -- Position along the stream's great circle [deg]
+        phi2 DOUBLE -- Position across it [deg]
+        g_mag DOUBLE -- G magnitude: `phot_g_mean_mag` in `stars` [mag]
+        colour DOUBLE -- BP-RP: `bp_rp` in `stars` [mag]
+    """,
+)
+
+FITTED_TRACKS = Table.declare(
+    "fitted_tracks",
+    "The model of each fitted stream, about every degree along it.",
+    key=["candidate_id", "point"],
+    columns="""
+        candidate_id BIGINT -- The stream
+        point INTEGER -- Order along the track
+        phi1 DOUBLE -- Position along the stream's great circle [deg]
+        ra DOUBLE -- Right ascension [deg]
+        dec DOUBLE -- Declination [deg]
+        pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
+        pmdec DOUBLE -- Proper motion in Dec [mas/yr]
+        path DOUBLE -- Position across the great circle, as `phi2` is for a member [deg]
+        local_width DOUBLE -- Gaussian sigma across the track [deg]
+        density DOUBLE -- Members for each degree of phi1, where the catalogue has stars [1/deg]
+        distance_offset DOUBLE -- Distance modulus, less that in the middle [mag]
+        path_uncertainty DOUBLE -- Standard error of `path` [deg]
+        pmra_uncertainty DOUBLE -- Standard error of `pmra` [mas/yr]
+        pmdec_uncertainty DOUBLE -- Standard error of `pmdec` [mas/yr]
+        density_uncertainty DOUBLE -- Standard error of `density` [1/deg]
+        distance_offset_uncertainty DOUBLE -- Standard error of `distance_offset` [mag]
+    """,
+)
+
+FITTED_PIECES = Table.declare(
+    "fitted_pieces",
+    "The fits within patches that each fitted stream accounts for.",
+    key=["fit_id"],
+    columns="""
+        fit_id BIGINT -- The fit
+        candidate_id BIGINT -- Its stream
+    """,
+)

@@ -1,0 +1,171 @@
+"""Read the stars along one stream from a workspace's files. The readers travel to workers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from threading import Lock
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from cachetools import LRUCache, cached
+
+from vmduck.catalogs.cells import cells_near, decode_cells
+from vmduck.search.sphere import unit_vectors
+from vmduck.search.tracks.field import pm_errors
+from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.stages.arrays import floats
+from vmduck.warehouse.snapshot import read_files
+from vmduck.warehouse.table import File
+
+_KEPT_STARS = 4_000_000  # of patches, in each process: 0.5 GB
+_STRETCH = 12.0  # deg of a lane that one query reads
+_PARALLAX_ERRORS = 4.0  # a star this far beyond a stream's parallax is no member
+_BACKGROUND = ("surface_density", "trait_density", "pm_density")
+
+_NEAR = """
+    SELECT source_id, ra, dec, pmra, pmdec, pmra_error, pmdec_error, parallax, parallax_error,
+        phot_g_mean_mag, bp_rp
+    FROM ({files})
+    WHERE dec BETWEEN $south AND $north AND ra BETWEEN $west AND $east
+        AND isfinite(pmra + pmdec)
+        AND coalesce(parallax - $errors * coalesce(parallax_error, 1) < $parallax, true)
+    ORDER BY source_id
+"""
+
+
+@dataclass(frozen=True)
+class SearchedStars:
+    """The `track_stars` of all patches, with their `track_background`."""
+
+    files: Sequence[tuple[str, str]]  # of those two tables, for each patch
+    centres: np.ndarray  # (patches, 3)
+    radius: float
+
+    @classmethod
+    def of(
+        cls, files: Mapping[str, Mapping[str, File]], patches: pa.Table, radius: float
+    ) -> "SearchedStars":
+        names = [str(name) for name in patches["patch_id"].to_pylist()]
+        stars, background = files["track_stars"], files["track_background"]
+        paths = [(stars[name].path, background[name].path) for name in names if name in background]
+        return cls(paths, _directions(patches)[[name in background for name in names]], radius)
+
+    def __call__(self, lane: Lane) -> Stars:
+        ra, dec, reach = lane.cones(2.0).T
+        distance = np.degrees(np.arccos(np.clip(self.centres @ unit_vectors(ra, dec).T, -1, 1)))
+        parts, weights = [], []
+        for k in np.flatnonzero((distance < self.radius + reach).any(axis=1)).tolist():
+            stars = _patch(*self.files[k])
+            parts.append(stars.take(lane.holds(stars.direction)))
+            # A patch knows its background least well at its edge.
+            outward = (1 - parts[-1].direction @ self.centres[k]) / _versine(self.radius)
+            weights.append(np.maximum(1 - outward, 0) + 0.1)
+        if len(parts) < 2:
+            return parts[0] if parts else Stars.none()
+        return _averaged(Stars.joined(parts), np.concatenate(weights))
+
+
+@dataclass(frozen=True)
+class AllStars:
+    """The `stars` that have a proper motion, outside the masks."""
+
+    files: Mapping[str, File]
+    masks: np.ndarray  # (n, 3) RA, Dec and radius
+
+    def __call__(self, lane: Lane, greatest_parallax: float) -> Stars:
+        edges = lane.steps(_STRETCH)
+        parts = []
+        with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
+            con.execute("SET enable_progress_bar = false")
+            for start, end in pairwise(edges):
+                stretch = replace(lane, start=start, end=end)
+                for rows in self._around(con, stretch.cones(1.0), greatest_parallax):
+                    parts.append(rows.take(stretch.holds(_directions(rows))))
+        if not parts:
+            return Stars.none()
+        stars = as_stars(pa.concat_tables(parts))
+        ra, dec, reach = lane.cones(2.0).T
+        clear = np.ones(len(stars), dtype=bool)
+        for centre, radius in zip(unit_vectors(*self.masks.T[:2]), self.masks[:, 2], strict=True):
+            if (1 - unit_vectors(ra, dec) @ centre < _versine(reach + radius)).any():
+                clear &= 1 - stars.direction @ centre > _versine(radius)
+        return stars.take(clear)
+
+    def _around(
+        self, con: duckdb.DuckDBPyConnection, cones: np.ndarray, parallax: float
+    ) -> list[pa.Table]:
+        """The rows in a box about some cones. Plain ranges let DuckDB skip distant row groups."""
+        cells = np.concatenate([cells_near(*cone) for cone in cones[::3] + np.array([0, 0, 3])])
+        files = [f.path for f in self.files.values() if decode_cells(f.meta["cells"])[cells].any()]
+        if not files:
+            return []
+        ra, dec, radius = cones.T
+        south, north = (dec - radius).min(), (dec + radius).max()
+        ranges = [(0.0, 360.0)]
+        if max(-south, north) < 89:
+            ra = np.unwrap(ra, period=360)
+            reach = np.degrees(np.arcsin(np.sin(np.radians(radius)) / np.cos(np.radians(dec))))
+            west, east = (ra - reach).min(), (ra + reach).max()
+            if east - west < 360:
+                ranges = [(west + k, east + k) for k in (-360, 0, 360) if -east <= k <= 360 - west]
+        given = {"south": south, "north": north, "errors": _PARALLAX_ERRORS, "parallax": parallax}
+        query = _NEAR.replace("{files}", read_files(files))
+        return [
+            con.sql(query, params=given | {"west": west, "east": east}).to_arrow_table()
+            for west, east in ranges
+        ]
+
+
+def as_stars(rows: pa.Table, background: pa.Table | None = None) -> Stars:
+    """From rows of `stars` or of `track_stars`."""
+    g, colour, parallax, parallax_error = (
+        floats(rows, name)[:, 0]
+        for name in ("phot_g_mean_mag", "bp_rp", "parallax", "parallax_error")
+    )
+    names = ("pm_error",) * 2 if "pm_error" in rows.column_names else ("pmra_error", "pmdec_error")
+    errors = [pm_errors(given, parallax_error) for given in floats(rows, *names).T]
+    densities = floats(background, *_BACKGROUND).T if background else np.ones((3, rows.num_rows))
+    return Stars(
+        rows["source_id"].to_numpy(),
+        _directions(rows),
+        floats(rows, "pmra", "pmdec"),
+        np.column_stack([*np.square(errors), np.zeros(rows.num_rows)]),
+        g,
+        colour,
+        np.where(np.isnan(parallax_error), np.nan, parallax),
+        parallax_error**2,
+        *np.ascontiguousarray(densities),
+    )
+
+
+@cached(LRUCache(_KEPT_STARS, getsizeof=len), lock=Lock())
+def _patch(stars: str, background: str) -> Stars:
+    """Both files are in order of source_id."""
+    return as_stars(pq.ParquetFile(stars).read(), pq.ParquetFile(background).read())
+
+
+def forget_patches() -> None:
+    _patch.cache_clear()
+
+
+def _averaged(stars: Stars, weights: np.ndarray) -> Stars:
+    """Each star once, with the mean background of the patches that use the same traits."""
+    order = np.argsort(stars.source_id, kind="stable")
+    ids = stars.source_id[order]
+    first = np.r_[True, ids[1:] != ids[:-1]][: len(ids)]
+    group = np.cumsum(first) - 1
+    lacking = (np.isnan(stars.g) + 2 * np.isnan(stars.colour) + 4 * np.isnan(stars.parallax))[order]
+    weights = weights[order] * (lacking == lacking[first][group])
+    total = np.bincount(group, weights)
+    means = {n: np.bincount(group, weights * getattr(stars, n)[order]) / total for n in _BACKGROUND}
+    return replace(stars.take(order[first]), **means)
+
+
+def _directions(rows: pa.Table) -> np.ndarray:
+    return unit_vectors(rows["ra"].to_numpy(), rows["dec"].to_numpy())
+
+
+def _versine(degrees: np.ndarray | float) -> np.ndarray:
+    return 1 - np.cos(np.radians(degrees))
