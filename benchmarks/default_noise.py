@@ -1,47 +1,59 @@
 """Make models/noise.json: the fits that vmduck finds in simulated skies without streams.
 
-    python benchmarks/default_noise.py [--keep DIR] [--jobs 2]
+    python benchmarks/default_noise.py [--keep DIR]
+    python benchmarks/default_noise.py --check [--keep DIR]
 
-These skies set the default threshold, so they share no seed with those that measure it. Their
-ANODE flows train briefly: without streams, protoclusters are random seeds however long they train.
+These skies set the default threshold. `--check` searches others, and compares their fits with
+`expected_false`. Each sky is wide, so noise has as much room to grow as in a real search. ANODE is
+switched off to save time: without streams, its protoclusters are random seeds beside the scan's.
 """
 
 import argparse
 import json
 from pathlib import Path
 
-from common import each, scratch
-from skies import empty_skies
+from common import scratch
+from wide_skies import empty_sky
 
 import vmduck
+from vmduck.cli.output import print_rows
 from vmduck.resources import MODELS_DIR
 
-# (l, b)
-PLACES = [
-    (210, 37), (140, -42), (75, 47), (240, -51), (170, 55), (10, -58), (280, 62), (120, -66),
-    (350, 71), (60, -78), (315, 43), (45, -36),
-]  # fmt: skip
-SKIES_AT_EACH = 4
+# The seed and the (l, b) of each sky. Their patches reach from the poles down to |b| = 25°.
+SETTING = [(5, 100, -62), (300, 20, 58), (301, 250, -55)]
+CHECKING = [(27100, 310, -60)]
 
 
-def noise_fits(job):
-    folder, sky = job
-    if not (folder / "manifest.json").exists():
-        vmduck.ingest(folder, sky.simulate().stars)
-    vmduck.build(folder, patches=[sky.centre], settings={"model.steps": 60}, until="fitted_streams")
-    fits = vmduck.connect(folder).sql("SELECT round(significance, 2) FROM fitted_streams")
-    found = sorted((s for (s,) in fits.fetchall()), reverse=True)
-    print(sky.name, found[:4], flush=True)
-    return found
+def search(root, skies, query):
+    """The number of patches, and one value for each fit."""
+    values, n_patches = [], 0
+    for sky in (empty_sky(*place) for place in skies):
+        folder, _ = sky.search(root, settings={"growth.all_stars_above": 1000})
+        found = [value for (value,) in vmduck.connect(folder).sql(query).fetchall()]
+        print(sky.name, found[:4], flush=True)
+        values, n_patches = values + found, n_patches + len(sky.patches)
+    return n_patches, values
+
+
+def write_noise(root):
+    query = "SELECT round(significance, 2) FROM fitted_streams ORDER BY candidate_id"
+    n_patches, significances = search(root, SETTING, query)
+    noise = {"n_patches": n_patches, "significances": sorted(significances)}
+    (MODELS_DIR / "noise.json").write_text(json.dumps(noise) + "\n")
+
+
+def check(root):
+    query = """SELECT expected_false / (SELECT count(*) FROM patches)
+        FROM false_alarms ORDER BY candidate_id"""
+    n_patches, rates = search(root, CHECKING, query)
+    rows = [(x, x * n_patches, sum(rate < x for rate in rates)) for x in (3, 1, 0.3, 0.1, 0.005)]
+    print_rows(["false_per_patch", "fits_predicted", "fits_seen"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
-    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--check", action="store_true")
     args = parser.parse_args()
-    skies = empty_skies(PLACES * SKIES_AT_EACH, first_seed=300)
     with scratch(args.keep) as root:
-        found = each(noise_fits, [(root / sky.name, sky) for sky in skies], args.jobs)
-    noise = {"n_patches": len(skies), "significances": sorted(s for fits in found for s in fits)}
-    (MODELS_DIR / "noise.json").write_text(json.dumps(noise) + "\n")
+        (check if args.check else write_noise)(root)

@@ -1,12 +1,18 @@
 """Time the practice patch from ingest to `candidates`, against the paper's network.
 
-    python benchmarks/patch.py [--keep DIR]
+    python benchmarks/patch.py [--keep DIR] [--against CHECKOUT]
+
+`--against` times the same build with the code of another checkout, turn and turn about.
 
 The paper's time is extrapolated from timed steps, and assumes that every core is used perfectly.
 """
 
 import argparse
+import contextlib
+import os
+import sys
 from pathlib import Path
+from statistics import median
 
 from common import DATA, measured, scratch
 from trainer import paper_rate
@@ -18,14 +24,33 @@ from vmduck.scoring.recipe import load_recipe
 from vmduck.status import table_statuses
 from vmduck.warehouse.executors import available_cores
 
+BUILD = (DATA / "practice/stars.parquet", "--patch", "146.9,35.6")
+
+
+def side_by_side(other, repeats=2):
+    """The first build of each also compiles its kernels, and does not count."""
+    times = {Path(__file__).resolve().parents[1]: [], other.resolve(): []}
+    for _ in range(repeats + 1):
+        for checkout, seconds in times.items():
+            os.environ["PYTHONPATH"] = str(checkout)
+            with scratch() as root, contextlib.chdir(checkout):
+                seconds.append(measured("build", "-w", root / "practice", *BUILD)[0])
+    now, then = (median(seconds[1:]) for seconds in times.values())
+    print(f"{now:.1f} s against {then:.1f} s: {now / then:.2f} times as long")
+
+
 if __name__ == "__main__":
     import torch
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="keep the workspace in this folder")
-    with scratch(parser.parse_args().keep) as root:
-        folder, stars = root / "practice", DATA / "practice/stars.parquet"
-        seconds, peak = measured("build", "-w", folder, stars, "--patch", "146.9,35.6")
+    parser.add_argument("--against", type=Path, help="a checkout of another commit")
+    args = parser.parse_args()
+    if args.against:
+        sys.exit(side_by_side(args.against))
+    with scratch(args.keep) as root:
+        folder = root / "practice"
+        seconds, peak = measured("build", "-w", folder, *BUILD)
         stages = {row.table: row.seconds for row in table_statuses(open_snapshot(folder))}
         # A region's two flows see every star of the patch between them, once in each epoch.
         query = "SELECT (SELECT count(*) FROM search_regions) * (SELECT count(*) FROM patch_stars)"

@@ -20,12 +20,11 @@ from vmduck.injection.recovery import match_truth
 from vmduck.mock.field import smooth_field
 
 GD1_PATCH = (146.9, 35.6)
-NARROW = {"search.width": 2, "search.step": 0.333, "search.min_stars": 400}
 
 
-def labelled(folder):
+def labelled(folder, labels="gd1/labelled_ids.csv"):
     con = vmduck.connect(folder)
-    con.read_csv(str(DATA / "gd1/labelled_ids.csv")).create("labels")
+    con.read_csv(str(DATA / labels)).create("labels")
     return con
 
 
@@ -44,8 +43,7 @@ def show_labelled_candidates(con):
         con,
         """SELECT candidate_id, significance, n_patches, length, count(*) AS members,
             count(labels.source_id) AS labelled, labelled / members AS share,
-            labelled / (SELECT count(DISTINCT source_id) FROM fiducial_stars
-                JOIN labels USING (source_id)) AS of_labels_within_10_deg
+            labelled / (SELECT count(*) FROM stars SEMI JOIN labels USING (source_id)) AS of_labels
         FROM candidates JOIN candidate_members USING (candidate_id)
         LEFT JOIN labels USING (source_id)
         WHERE probability > 0.5
@@ -70,24 +68,22 @@ def show_matches(folder, truth):
     )
 
 
+def corridor(folder, seed):
+    """Real DR3 stars in ragged cones along GD-1, no options."""
+    vmduck.build(folder, DATA / "gd1/corridor.parquet", settings=seed)
+    show_labelled_candidates(labelled(folder, "gd1/corridor_known_ids.csv"))
+
+
 def box(folder, seed):
-    """Real DR2 stars, one patch."""
-    vmduck.build(folder, DATA / "gd1/box.parquet", patches=[GD1_PATCH], settings=NARROW | seed)
-    show_labelled_streams(labelled(folder))
-    show_labelled_candidates(labelled(folder))
-
-
-def chain(folder, seed):
-    """Real DR2 stars, four patches along the box."""
-    patches = [(135.5, 20.5), (141.5, 28.5), (148.5, 36.5), (157.5, 44.0)]
-    vmduck.build(folder, DATA / "gd1/box.parquet", patches=patches, settings=NARROW | seed)
+    """Real DR2 stars, cut in proper motion, no options."""
+    vmduck.build(folder, DATA / "gd1/box.parquet", settings=seed)
     show_labelled_streams(labelled(folder))
     show_labelled_candidates(labelled(folder))
 
 
 def strip(folder, seed):
-    """Real DR2 stars, the paper's windows."""
-    vmduck.build(folder, DATA / "gd1/strip.parquet", settings={"search.min_stars": 400} | seed)
+    """Real DR2 stars in a strip 2° wide, no options."""
+    vmduck.build(folder, DATA / "gd1/strip.parquet", settings=seed)
     show(
         labelled(folder),
         """SELECT roi_id, count(*) AS labelled_in_top_100
@@ -151,7 +147,7 @@ if __name__ == "__main__":
         missed_by_the_paper("Gjoll", "NGC_3201.fits", (71.1, -12.4), 1.0),
         missed_by_the_paper("Fimbulthul", "Omega_Centauri.fits", (196.5, -20.9), 0.5),
     ]
-    cases = {case.__name__: case for case in (box, chain, strip, practice, m5, *others)}
+    cases = {case.__name__: case for case in (corridor, box, strip, practice, m5, *others)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(cases))
     parser.add_argument("--seed", type=int, default=0)

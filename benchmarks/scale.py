@@ -86,7 +86,7 @@ def _time_global_stages(folder):
     con, graph = snapshot.connect(), snapshot.graph
     ((linkable,),) = con.sql("SELECT count(*) FROM protostreams WHERE passes_f_dim").fetchall()
     copies = max(-(-163 // 20), -(-317 // linkable))  # section 4.2: 317 pass the f_dim cut
-    steps = [s for s in graph.needed_for(["streams", "candidates"]) if not s.per_patch]
+    steps = [s for s in graph.needed_for(["streams"]) if not s.per_patch]
     for name in {n for step in steps for n in step.inputs if graph.maker[n].per_patch}:
         ids = [c.name for c in graph.tables[name].columns if c.name in ID_COLUMNS]
         shifted = ", ".join(f"xor({column}, copy << 55) AS {column}" for column in ids)
@@ -100,9 +100,7 @@ def _time_global_stages(folder):
         for table, rows in zip(step.tables, step.make(con, run), strict=True):
             con.from_arrow(rows).create_view(table.name)
     seconds = time.perf_counter() - started
-    print(
-        f"Global stages on {20 * copies} patches, {linkable * copies} protostreams: {seconds:.1f} s"
-    )
+    print(f"Linking {20 * copies} patches, {linkable * copies} protostreams: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Simulated skies of 19 overlapping patches, about 75° across, in which fits have room to grow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -14,19 +14,22 @@ from vmduck.mock.stream import random_stream
 SPACING = 15.0  # deg
 # No window has this many stars, so ANODE trains nothing and the scan alone gives the seeds.
 SCAN_ONLY = {"search.min_stars": 999_999, "patch.radius": 10.0}
-LENGTHS = {20: (1.8, 9.0), 60: (1.0, 5.0)}  # deg, and the range of stars a degree
-STREAMS_OF_EACH = 32
+# Each length in degrees, with its range of stars a degree, and the rings of patches that hold it.
+LENGTHS = {20: (1.0, 7.0, 1), 60: (0.6, 4.2, 2)}
+N_STREAMS = 26
 
 
 @dataclass(frozen=True)
 class WideSky:
     name: str
     centre: tuple[float, float]
-    options: dict = field(default_factory=dict)
+    options: dict
+    rings: int = 2
 
     @property
     def patches(self):
-        steps = [(i, j) for i in range(-2, 3) for j in range(-2, 3) if abs(i + j) <= 2]
+        span = range(-self.rings, self.rings + 1)
+        steps = [(i, j) for i in span for j in span if i + j in span]
         x, y = SPACING * np.array([(i + j / 2, j * np.sqrt(0.75)) for i, j in steps]).T
         places = frames.offset(*self.centre, np.hypot(x, y), np.degrees(np.arctan2(x, y)))
         return np.transpose(frames.ra_dec(places)).round(1).tolist()
@@ -49,26 +52,14 @@ def empty_sky(seed, lon, lat):
     return WideSky(f"empty{seed}", icrs(lon, lat), {"seed": seed, **flaws})
 
 
-def sky_of_lengths(seed, lon, lat):
-    """Streams 0.2° wide at 12 kpc, alike but for their lengths, on ladders of density."""
-    rng, centre, streams = np.random.default_rng(seed), icrs(lon, lat), []
-    for length, densities in LENGTHS.items():
-        for k, density in enumerate(np.geomspace(*densities, STREAMS_OF_EACH)):
-            shape = {"width": 0.2, "distance": 12, "length": length}
-            while True:
-                n = round(density * length)
-                stream = random_stream(
-                    rng, *centre, n_stars=n, name=f"{length}/{n}/{k}", within=28, **shape
-                )
-                if _reach(stream, centre) < 35:
-                    break
-            streams.append(stream)
-    return WideSky(f"lengths{seed}", centre, {"seed": seed, "streams": streams})
-
-
-def _reach(stream, centre):
-    """How far the stream's ends lie from the centre."""
-    phi1 = np.array([-0.5, 0.5]) * stream.length
-    local = frames.unit_vector(phi1, stream.curvature * phi1**2 / 2)
-    ends = frames.local_axes(stream.ra, stream.dec, stream.angle).T @ local
-    return np.degrees(np.arccos(frames.unit_vector(*centre) @ ends)).max()
+def sky_of_length(length, seed, lon, lat):
+    """Streams 0.2° wide at 8 kpc, on a ladder of densities. A seed gives the same orbits and field
+    for every length."""
+    rng, centre, (*densities, rings) = np.random.default_rng(seed), icrs(lon, lat), LENGTHS[length]
+    streams = []
+    for k, density in enumerate(np.geomspace(*densities, N_STREAMS)):
+        shape = {"width": 0.2, "distance": 8, "length": max(LENGTHS), "within": 11}
+        n = round(density * length)
+        stream = random_stream(rng, *centre, n_stars=n, name=f"{length}/{n}/{k}", **shape)
+        streams.append(replace(stream, length=length))
+    return WideSky(f"length{length}-{seed}", centre, {"seed": seed, "streams": streams}, rings)
