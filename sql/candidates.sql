@@ -2,7 +2,7 @@
 -- One row per (candidate_id).
 SELECT
     candidate_id::BIGINT AS candidate_id,  -- The candidate; 1 is the most significant
-    significance::DOUBLE AS significance,  -- About √(2 ln L). Noise reaches 8 or 9: see expected_false
+    significance::DOUBLE AS significance,  -- √(2 ln L), less the cost of a freer track. See expected_false
     expected_false::DOUBLE AS expected_false,  -- False ones expected at or above it, in all patches
     n_stars::DOUBLE AS n_stars,  -- Sum of its membership probabilities
     n_patches::BIGINT AS n_patches,  -- Patches that fitted a piece of it

@@ -50,23 +50,23 @@ def test_workers_give_the_same_candidates(copy, built):
 
 
 def test_a_stream_is_followed_beyond_its_patches_and_between_them(tmp_path):
-    """It is near, so the parallax cut takes part of it, and some of its stars have no colour."""
+    """The parallax cut takes part of it, and some of its stars have no colour."""
     near = StreamSpec(
-        "s", 0, -20, angle=90, length=40, width=0.2, distance=1.3, pm=(25, -20), n_stars=300
+        "s", 0, -20, angle=90, length=40, width=0.2, distance=4, pm=(15, -12), n_stars=400
     )
     cones = [(ra % 360, -20 + ra**2 / 330, 8.0) for ra in range(-21, 22, 7)]
     sky = mock_sky(cones, seed=3, streams=[near], density=0.025, release="dr3")
     blank = np.random.default_rng(0).random(len(sky.stars)) < 0.05
     colours = pa.array(sky.stars["bp_rp"].to_numpy(), mask=blank)
     stars = sky.stars.drop(["bp_rp"]).append_column("bp_rp", colours)
-    settings = FITS_ONLY | {"fiducial.min_z95": 0, "fiducial.max_colour": 2}
+    settings = FITS_ONLY | {"patch.max_parallax": 0.4}
     settings |= {"fiducial.radius": 6, "growth.max_gap": 8}
     vmduck.build(tmp_path, stars, patches=[(345, -19.3), (15, -19.3)], settings=settings)
     ((length, n_patches),) = rows(tmp_path, "SELECT length, n_patches FROM candidates")
     assert length == pytest.approx(40, abs=3) and n_patches == 2
     stars = weighed(tmp_path, sky.truth)
     assert stars.true_member[stars.p > 0.5].mean() > 0.9
-    for kind in (stars.parallax > 1, stars.bp_rp.isna(), ~stars.searched):
+    for kind in (stars.parallax > 0.4, stars.bp_rp.isna(), ~stars.searched):
         assert (stars.p[kind & stars.true_member] > 0.5).mean() > 0.8
 
 
