@@ -15,10 +15,12 @@ from vmduck.scoring.recipe import Recipe, load_recipe
 
 _KNOTS = 25
 _BLUR = 0.4  # of the positions' spread: 2° in a full patch, so a flow cannot learn a thin stream
+_LEAST_SPREAD = 4.5  # deg: a small footprint is blurred as much
 _MAX_QUALITY = 1.7
 _PM_FLOWS = 4  # their densities are averaged
 _STEPS, _BATCH = 1200, 512  # for a sample that they cover _MIN_EPOCHS times
 _MIN_EPOCHS, _MAX_EPOCHS = 7, 60
+_FULL_SAMPLE = 10_000
 _BLURRED_ROWS = 40_000  # a smaller sample is repeated up to this size, blurred anew each time
 
 
@@ -45,7 +47,7 @@ def fit_background(
     `effort` scales the training.
     """
     rng = np.random.default_rng(seed)
-    place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), 1e-3)
+    place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), _LEAST_SPREAD)
     pm_z, pm_jacobian = to_gaussian(pm)
     traits_z, traits_jacobian = to_gaussian(traits)
     quality = _quality(errors, traits_z)
@@ -76,7 +78,8 @@ def fit_background(
 def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:
     """Training grows with the stars: where they crowd, a small error of a flow is significant."""
     growth = np.sqrt(max(_MIN_EPOCHS * n_stars / (_STEPS * _BATCH), 1))
-    steps = round(_STEPS * growth * effort)
+    # A small sample would be learned by heart, streams and all.
+    steps = round(_STEPS * growth * effort * np.clip(n_stars / _FULL_SAMPLE, 0.05, 1))
     sizes = {"steps": steps, "batch_size": 64 * round(_BATCH * growth / 64)}
     return load_recipe("anode", sizes | {"epochs": _MAX_EPOCHS, "learning_rate": 4e-3})
 
