@@ -17,7 +17,7 @@ from wide_skies import empty_sky
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.resources import MODELS_DIR
+from vmduck.settings.resources import MODELS_DIR
 
 # The seed and the (l, b) of each sky. Their patches reach from the poles down to |b| = 25°.
 SETTING = [(5, 100, -62), (300, 20, 58), (301, 250, -55)]

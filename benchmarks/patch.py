@@ -20,7 +20,7 @@ from trainer import paper_rate
 import vmduck
 from vmduck.cli.output import print_rows
 from vmduck.pipeline import open_snapshot, search_graph
-from vmduck.scoring.recipe import load_recipe
+from vmduck.settings.recipe import load_recipe
 from vmduck.status import table_statuses
 from vmduck.warehouse.executors import available_cores
 

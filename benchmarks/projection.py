@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 from common import measured, scratch
 
 from vmduck.cli.output import print_rows
+from vmduck.geometry import unit_vectors
 from vmduck.mock.field import smooth_field
 from vmduck.patches import paper_patches
-from vmduck.search.sphere import unit_vectors
 
 THINNING = 0.002
 QUANTILES = [0, 0.5, 0.9, 1]

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 
 from vmduck.scoring.compiled import CompiledTrainer
-from vmduck.scoring.recipe import load_recipe
 from vmduck.scoring.reference import NflowsTrainer
 from vmduck.scoring.stacked import StackedTrainer
 from vmduck.scoring.training import Job, Trainer, network_for
+from vmduck.settings.recipe import load_recipe
 
 STARS = 150_000  # about those near the fiducial region of one patch
 

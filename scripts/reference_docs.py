@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from vmduck.pipeline import search_graph
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.checks import Suite
 
 DOCS = Path(__file__).parents[1] / "docs"

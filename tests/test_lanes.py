@@ -6,8 +6,8 @@ import pytest
 
 import vmduck
 from tests.helpers import frame
+from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline import open_snapshot
-from vmduck.search.sphere import GreatCircle, to_radec, unit_vectors
 from vmduck.search.tracks.whole.stars import ALONG, Lane
 from vmduck.stages.lanes import AllStars, SearchedStars
 from vmduck.warehouse.table import File

@@ -6,8 +6,8 @@ from tests.helpers import rows
 from tests.test_searched import field
 from vmduck.limits import scaled_limits
 from vmduck.pipeline import tasks
-from vmduck.settings import Settings
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
+from vmduck.settings.sections import Settings
 from vmduck.warehouse.workspace import Workspace
 
 KEYS = ("search.min_stars", "roi.min_stars", "search.width", "search.step")

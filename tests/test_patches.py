@@ -6,8 +6,8 @@ from astropy.coordinates import SkyCoord
 import vmduck
 from tests.helpers import frame
 from vmduck.patches import choose_patches, paper_patches, parse_centre
-from vmduck.progress import Reporter
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 

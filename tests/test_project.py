@@ -23,7 +23,8 @@ def test_the_wheel_has_one_top_level_name_and_runs_outside_the_checkout(tmp_path
     assert {p.name for p in (tmp_path / "site").iterdir() if "dist-info" not in p.name} == {
         "vmduck"
     }
-    script = "from vmduck import cli, resources; print(resources.SQL_DIR); cli.main()"
+    script = "from vmduck import cli; from vmduck.settings import resources as r; print(r.SQL_DIR)"
+    script += "; cli.main()"
     result = subprocess.run(
         [sys.executable, "-c", script, "status", "-w", built],
         cwd=tmp_path,

@@ -1,7 +1,7 @@
 import pytest
 
 from vmduck.errors import VmduckError
-from vmduck.settings_file import SettingsFile, parse_assignments
+from vmduck.settings.file import SettingsFile, parse_assignments
 
 
 @pytest.mark.parametrize(

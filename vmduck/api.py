@@ -46,7 +46,7 @@ def ingest(
     >>> ingest("w", table, columns={"ra": "alpha"}, release="DR3").added  # doctest: +SKIP
     """
     from vmduck.catalogs.ingest import ingest_into
-    from vmduck.progress import Reporter
+    from vmduck.warehouse.progress import Reporter
     from vmduck.warehouse.workspace import Workspace
 
     many = isinstance(files_or_tables, list | tuple)
@@ -80,8 +80,8 @@ def build(
     >>> build("w", "stars.fits", patches=[(146.9, 35.6)], settings={"seed": 1})  # doctest: +SKIP
     """
     from vmduck.building import changed_settings, run_build
-    from vmduck.progress import Reporter
     from vmduck.warehouse.executors import Machines
+    from vmduck.warehouse.progress import Reporter
     from vmduck.warehouse.workspace import Workspace
 
     changes = changed_settings(workspace, settings, patches, add_patches, model)
@@ -105,7 +105,7 @@ def note(
     >>> note("w", "VMD J0951+3506", "This is GD-1.", verdict="confirmed")  # doctest: +SKIP
     """
     from vmduck.naming.notes import annotate
-    from vmduck.progress import Reporter
+    from vmduck.warehouse.progress import Reporter
     from vmduck.warehouse.workspace import Workspace
 
     return annotate(Workspace.open(workspace), candidate, text, verdict, remove, Reporter())

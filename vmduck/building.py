@@ -11,9 +11,8 @@ from vmduck.naming.keeping import mend
 from vmduck.naming.recording import run_sky
 from vmduck.patches import choose_patches, parse_centres
 from vmduck.pipeline import star_files, tasks, workspace_graph
-from vmduck.progress import Reporter
 from vmduck.scoring.gpu_slots import own_device
-from vmduck.settings_file import SettingsFile, flatten
+from vmduck.settings.file import SettingsFile, flatten
 from vmduck.warehouse.executors import (
     Job,
     Machines,
@@ -23,6 +22,7 @@ from vmduck.warehouse.executors import (
     spreading,
 )
 from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import SKY, Workspace

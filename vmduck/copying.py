@@ -7,7 +7,7 @@ from pathlib import Path
 
 from vmduck.errors import VmduckError
 from vmduck.pipeline import tasks, workspace_graph
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.workspace import SKY, Workspace
 

@@ -11,7 +11,7 @@ from vmduck.mock.cluster import ClusterSpec
 from vmduck.mock.sky import MockSky, mock_sky
 from vmduck.mock.stream import StreamSpec
 from vmduck.pipeline import open_snapshot
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 _CENTRE = (185.4, 50.0)  # the paper's example patch

@@ -11,11 +11,11 @@ from vmduck.errors import VmduckError
 from vmduck.limits import scaling_warnings
 from vmduck.patches import choose_patches, stars_in_cells
 from vmduck.pipeline import tasks, workspace_graph
-from vmduck.progress import Reporter
-from vmduck.scoring.recipe import Recipe
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
+from vmduck.settings.recipe import Recipe
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.freshness import Task, stale_steps
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Step
 from vmduck.warehouse.workspace import SKY, Workspace

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmduck.catalogs.cells import CELL_SQL, cells_within
-from vmduck.settings import Settings
+from vmduck.settings.sections import Settings
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Manifest
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmduck.resources import MODELS_DIR
-from vmduck.settings import Candidate
+from vmduck.settings.resources import MODELS_DIR
+from vmduck.settings.sections import Candidate
 from vmduck.warehouse.workspace import Manifest
 
 if TYPE_CHECKING:

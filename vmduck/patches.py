@@ -9,8 +9,8 @@ from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cell_directions, cells_with
 from vmduck.errors import VmduckError
 from vmduck.limits import scale_limits
 from vmduck.pipeline import search_graph
-from vmduck.progress import Reporter
-from vmduck.settings import Settings
+from vmduck.settings.sections import Settings
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Manifest, Workspace
 

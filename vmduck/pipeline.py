@@ -10,7 +10,7 @@ from vmduck.crossmatch.tables import REFERENCES, crossmatch_steps
 from vmduck.limits import patch_values
 from vmduck.naming.tables import KEPT, candidate_names
 from vmduck.noise import noise_values
-from vmduck.resources import EXPECTATIONS_DIR, SQL_DIR
+from vmduck.settings.resources import EXPECTATIONS_DIR, SQL_DIR
 from vmduck.stages import (
     candidates,
     compact,

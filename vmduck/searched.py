@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cells_inside, cells_near
 from vmduck.diagnosis import warnings_for
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.stages.arrays import stack
 from vmduck.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
 from vmduck.warehouse.snapshot import Snapshot

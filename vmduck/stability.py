@@ -23,13 +23,13 @@ from vmduck.injection.recovery import (
     recovered_significances,
 )
 from vmduck.pipeline import open_snapshot, tasks, workspace_graph
-from vmduck.progress import Reporter
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.stages import experiments, scores
 from vmduck.stages.arrays import derived_seed
 from vmduck.stages.experiments import CANDIDATE_STABILITY, Row
 from vmduck.warehouse.executors import Job, available_cores
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.steps import Columns, to_arrow
 from vmduck.warehouse.table import Run

@@ -15,7 +15,7 @@ from sqlglot import exp
 
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.lineage import described
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.queries import Query

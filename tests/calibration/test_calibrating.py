@@ -15,7 +15,7 @@ from vmduck.catalogs.cells import direction
 from vmduck.errors import VmduckError
 from vmduck.noise import DEFAULT_NOISE
 from vmduck.patches import paper_patches
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 

@@ -6,7 +6,7 @@ from astropy.coordinates import SkyCoord
 
 from vmduck.calibration.twin import INPUTS, write_twin
 from vmduck.pipeline import search_graph
-from vmduck.settings import Settings
+from vmduck.settings.sections import Settings
 from vmduck.warehouse.snapshot import new_connection
 
 MOVED = ["source_id", "pmra", "pmdec"]

@@ -12,7 +12,7 @@ from vmduck import VmduckError
 from vmduck.catalogs import layout, seen
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.ingest import restore_sources, workspace_release
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 

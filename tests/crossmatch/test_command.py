@@ -5,7 +5,7 @@ from tests.helpers import CLUSTER, frame, rows
 from vmduck.crossmatch.files import star_rows
 from vmduck.crossmatch.references import store
 from vmduck.crossmatch.tables import REFERENCE_STARS
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 

@@ -4,7 +4,7 @@ import pytest
 from vmduck.catalogs.reading import read_catalog
 from vmduck.crossmatch.files import object_rows, star_rows
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 
 def test_the_box_holds_663_of_price_whelan_and_bonacas_stars(tables, data):

@@ -8,7 +8,7 @@ from astropy.table import Table
 
 from tests.helpers import rows
 from vmduck.crossmatch.own_columns import listed_rows, read_own
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 HEADER = ["source_id", "ra", "dec", "status", "vmduck_status", "B", "b", 'it\'s "x"', "code", "big"]
 

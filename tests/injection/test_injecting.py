@@ -12,7 +12,7 @@ from vmduck.copying import copy_workspace
 from vmduck.injection.coverage import error_model
 from vmduck.injection.planning import Grid, simulated_rounds
 from vmduck.mock.stream import StreamSpec, make_stream
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 

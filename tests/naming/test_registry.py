@@ -6,9 +6,9 @@ from astropy.coordinates import SkyCoord
 from hypothesis import given
 from hypothesis import strategies as st
 
+from vmduck.geometry import GreatCircle
 from vmduck.naming.matching import Sighting
 from vmduck.naming.registry import assign, designation_at
-from vmduck.search.sphere import GreatCircle
 
 CIRCLE = GreatCircle((0.0, 0.0), (90.0, 60.0))  # through RA 0
 

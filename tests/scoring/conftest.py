@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from vmduck.scoring.inputs import Stars
-from vmduck.scoring.recipe import Recipe
 from vmduck.scoring.training import Job
+from vmduck.settings.recipe import Recipe
 
 
 @pytest.fixture(scope="session")

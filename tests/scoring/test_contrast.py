@@ -8,9 +8,9 @@ from vmduck.errors import VmduckError
 from vmduck.scoring.classifier import Classifier
 from vmduck.scoring.inputs import Window
 from vmduck.scoring.network import Network
-from vmduck.scoring.recipe import load_recipe
 from vmduck.scoring.sampler import Sampler
 from vmduck.scoring.score import score_windows
+from vmduck.settings.recipe import load_recipe
 
 WINDOW = Window(0, 2.0, 8.0, seed=1)
 MODELS = pytest.mark.parametrize("model", ["cathode", "cwola"])

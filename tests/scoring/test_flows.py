@@ -4,7 +4,7 @@ from scipy import stats
 
 from vmduck.errors import VmduckError
 from vmduck.scoring.flows import fit_flow, fit_flows
-from vmduck.scoring.recipe import load_recipe
+from vmduck.settings.recipe import load_recipe
 
 RECIPE = load_recipe("anode", {"steps": 400})
 

@@ -1,8 +1,8 @@
 import pytest
 
 from vmduck.errors import VmduckError
-from vmduck.scoring.recipe import Recipe, load_recipe
 from vmduck.scoring.training import count_steps
+from vmduck.settings.recipe import Recipe, load_recipe
 
 
 def test_shipped_recipes():

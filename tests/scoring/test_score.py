@@ -8,9 +8,9 @@ import pytest
 from vmduck.errors import VmduckError
 from vmduck.scoring import devices
 from vmduck.scoring.inputs import Window
-from vmduck.scoring.recipe import load_recipe
 from vmduck.scoring.reference import log_mean_density
 from vmduck.scoring.score import estimate_seconds, score_windows
+from vmduck.settings.recipe import load_recipe
 
 QUICK = load_recipe("anode", {"steps": 20})
 SMALL_PAPER = load_recipe(
@@ -160,7 +160,7 @@ def test_heavy_libraries_load_only_when_needed():
     program = """
 import sys
 import numpy as np
-import vmduck.scoring.recipe, vmduck.scoring.score
+import vmduck.settings.recipe, vmduck.scoring.score
 assert not {"torch", "numba"} & set(sys.modules)
 from vmduck.scoring.flows import fit_flow
 fit_flow(np.eye(3))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from vmduck.errors import VmduckError
-from vmduck.search.sphere import GreatCircle, to_radec, unit_vectors
+from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 
 FRAMES = [(146.9, 35.6, 40), (0, 0, 0), (359.9, -20, 90), (12, 90, 10), (200, -90, -70)]
 

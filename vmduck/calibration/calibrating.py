@@ -17,11 +17,11 @@ from vmduck.errors import VmduckError
 from vmduck.noise import CALIBRATION, search_settings, surprise_warnings
 from vmduck.patches import INHERITED, Centres, coverages
 from vmduck.pipeline import open_snapshot, tasks
-from vmduck.progress import Reporter
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.files import checksum, write_atomically
 from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Workspace
 

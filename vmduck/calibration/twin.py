@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vmduck.noise import default_threshold
-from vmduck.settings import Settings
+from vmduck.settings.sections import Settings
 from vmduck.stages.arrays import derived_seed
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import quote_text

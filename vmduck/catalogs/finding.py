@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 _DATA = re.compile(r"\.(parquet|parq|pq|fits?|fts|vot|votable|xml|[ect]?[ct]sv)(\.gz)?$", re.I)
 _MAGIC = (b"PAR1", b"SIMPLE  =", b"# %ECSV")

@@ -17,10 +17,10 @@ from vmduck.catalogs.ledger import Ledger, key_of
 from vmduck.catalogs.reading import Batch, Catalog
 from vmduck.catalogs.seen import SeenIds
 from vmduck.catalogs.values import position_ids
-from vmduck.progress import Reporter
-from vmduck.resources import EXPECTATIONS_DIR
+from vmduck.settings.resources import EXPECTATIONS_DIR
 from vmduck.stages.sources import INGESTS, REJECTED_ROWS, SOURCES
 from vmduck.warehouse.checks import Suite
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.table import Table, quote_text
 from vmduck.warehouse.workspace import Workspace
 

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Part, Workspace
 
 

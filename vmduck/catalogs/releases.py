@@ -5,7 +5,7 @@ import re
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 SIMULATED, UNKNOWN = "simulated", "unknown"

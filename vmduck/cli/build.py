@@ -53,7 +53,7 @@ def build(
     from vmduck.building import changed_settings, run_build
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.summary import print_forecast, print_summary
-    from vmduck.settings_file import parse_assignments
+    from vmduck.settings.file import parse_assignments
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.workspace import Workspace
 

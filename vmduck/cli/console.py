@@ -7,7 +7,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
-from vmduck.progress import Reporter, duration
+from vmduck.warehouse.progress import Reporter, duration
 from vmduck.warehouse.workspace import SKY
 
 _LOG_INTERVAL = 10.0  # s

@@ -59,7 +59,7 @@ def fetch(
     from vmduck.catalogs.fetch.services import choose_service
     from vmduck.catalogs.releases import SIMULATED, workspace_release
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.settings_file import SettingsFile
+    from vmduck.settings.file import SettingsFile
     from vmduck.warehouse.workspace import Workspace
 
     target = Workspace(workspace)

@@ -67,7 +67,7 @@ def settings(
     workspace: WorkspaceOption = DEFAULT_FOLDER, style: FormatOption = Format.table
 ) -> None:
     """List every setting, with its value in the workspace and its default."""
-    from vmduck.settings_file import SettingsFile
+    from vmduck.settings.file import SettingsFile
 
     rows = [
         (key, json.dumps(value), json.dumps(default), meaning)

@@ -7,10 +7,10 @@ from vmduck.diagnosis import why_no_streams
 from vmduck.forecast import Work, wall_seconds
 from vmduck.noise import DEFAULT_NOISE
 from vmduck.pipeline import open_snapshot
-from vmduck.progress import duration
 from vmduck.searched import Account, search_account
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
+from vmduck.warehouse.progress import duration
 from vmduck.warehouse.snapshot import Snapshot
 
 _SHOWN = 20

@@ -24,7 +24,7 @@ from vmduck.crossmatch.positions import (
     workspace_epoch,
 )
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

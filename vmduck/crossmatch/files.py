@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from vmduck.catalogs.reading import Catalog, read_catalog
 from vmduck.crossmatch.positions import EPOCHS, check_radius, workspace_epoch
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 _NAME_COLUMNS = ("name", "cluster", "galaxy", "object", "main_id", "key", "id")
 PLACED = (  # a missing position fails too

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from vmduck.errors import VmduckError
-from vmduck.resources import SQL_DIR
+from vmduck.settings.resources import SQL_DIR
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -10,8 +10,8 @@ from vmduck.building import run_build
 from vmduck.crossmatch.tables import REFERENCE_ROWS, REFERENCE_STARS, REFERENCES
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.pipeline import workspace_graph
-from vmduck.progress import Reporter
 from vmduck.warehouse.checks import Suite
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import new_connection
 from vmduck.warehouse.table import Table
 from vmduck.warehouse.workspace import SKY, Manifest, Part, Workspace

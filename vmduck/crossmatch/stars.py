@@ -8,7 +8,7 @@ import pyarrow as pa
 from vmduck.crossmatch.own_columns import Described, listed_rows, read_own
 from vmduck.crossmatch.references import store_together
 from vmduck.crossmatch.tables import REFERENCE_ROWS, REFERENCE_STARS
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 MAX_FIELDS = 20_000_000  # rows times columns, which are held in memory as text

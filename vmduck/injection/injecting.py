@@ -18,10 +18,10 @@ from vmduck.injection.coverage import as_catalogued, error_model
 from vmduck.injection.losses import count_losses
 from vmduck.injection.planning import Grid, Injection, read_members, simulated_rounds
 from vmduck.pipeline import open_snapshot
-from vmduck.progress import Reporter
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.stages.experiments import INJECTIONS, Row, store_rows
 from vmduck.warehouse.executors import Machines
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
 TRUTH_FILE = "injected.parquet"  # in the copy: the stars of the last round, with their `name`

@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from vmduck.errors import VmduckError
 from vmduck.naming.tables import KEPT
-from vmduck.progress import Reporter
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import new_connection
 from vmduck.warehouse.table import Table
 from vmduck.warehouse.workspace import SKY, Part, Workspace

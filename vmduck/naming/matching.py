@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vmduck.search.sphere import unit_vectors
+from vmduck.geometry import unit_vectors
 
 _STEP = 0.1  # deg between the points at which tracks are compared
 _MIN_SHARED = 5  # members

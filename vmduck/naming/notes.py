@@ -10,11 +10,11 @@ from vmduck.naming.keeping import keep, mend
 from vmduck.naming.registry import PREFIX
 from vmduck.naming.tables import NOTE_ENTRIES
 from vmduck.pipeline import tasks, workspace_graph
-from vmduck.progress import Reporter
 from vmduck.querying import reading
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Job
 from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Workspace

@@ -6,7 +6,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 from numpy.typing import ArrayLike
 
-from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.searched import Account
 from vmduck.stages.footprints import read_footprint
 from vmduck.warehouse.snapshot import Snapshot

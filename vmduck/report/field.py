@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.geometry import GreatCircle, unit_vectors
 
 MAX_DRAWN = 3000
 _COLUMNS = 'source_id, ra, "dec", pmra, pmdec, phot_g_mean_mag, bp_rp'

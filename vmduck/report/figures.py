@@ -20,7 +20,7 @@ from vmduck.report.scene import Scene
 from vmduck.report.sky import MAX_STARS, sky_figure
 from vmduck.report.style import MUTED
 from vmduck.searched import Account, search_account
-from vmduck.settings_file import SettingsFile
+from vmduck.settings.file import SettingsFile
 
 
 class Figures(Mapping[str, Figure]):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from vmduck.search.sphere import GreatCircle, to_radec, unit_vectors
+from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 
 LIKELY = 0.5  # the probability above which a star counts as a member
 SAME_SHARE = 0.25  # of the smaller result's members; chance crossings share a few percent

@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp, ndtr, ndtri
 
 from vmduck.scoring.flows import fit_flows
-from vmduck.scoring.recipe import Recipe, load_recipe
+from vmduck.settings.recipe import Recipe, load_recipe
 
 _KNOTS = 25
 _BLUR = 0.4  # of the positions' spread: 2° in a full patch, so a flow cannot learn a thin stream

@@ -8,8 +8,8 @@ from vmduck.scoring import kernel
 from vmduck.scoring.layout import Layout, aligned_zeros, layout_of
 from vmduck.scoring.network import Network
 from vmduck.scoring.primitives import STRIDE
-from vmduck.scoring.recipe import Recipe
 from vmduck.scoring.training import Fit, Job, Tick, map_threads
+from vmduck.settings.recipe import Recipe
 
 
 class CompiledFlow:

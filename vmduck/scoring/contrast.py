@@ -13,8 +13,8 @@ from vmduck.errors import VmduckError
 from vmduck.scoring.devices import kernel_works
 from vmduck.scoring.flows import CURVE_POINTS, loss_curve, run_jobs
 from vmduck.scoring.inputs import Window, WindowScores
-from vmduck.scoring.recipe import Recipe
 from vmduck.scoring.training import Fit, Job, Tick, map_threads
+from vmduck.settings.recipe import Recipe
 
 _FLOW_SHARE = 0.3  # of CATHODE's time, for the progress bar
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vmduck.errors import VmduckError
-from vmduck.scoring.recipe import Recipe
+from vmduck.settings.recipe import Recipe
 
 if TYPE_CHECKING:
     from vmduck.scoring.compiled import CompiledTrainer

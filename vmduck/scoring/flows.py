@@ -15,8 +15,8 @@ import numpy as np
 from vmduck.errors import VmduckError
 from vmduck.scoring.devices import choose_trainer, own_trainer
 from vmduck.scoring.network import Network
-from vmduck.scoring.recipe import Recipe, load_recipe
 from vmduck.scoring.training import Fit, Job, Trainer
+from vmduck.settings.recipe import Recipe, load_recipe
 
 MAX_FEATURES = 6  # the kernel multiplies a block's scales in float32 before taking their log
 CURVE_POINTS = 30

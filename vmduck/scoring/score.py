@@ -16,8 +16,8 @@ from vmduck.scoring.devices import choose_trainer
 from vmduck.scoring.features import PM_COLUMN, gaussian_columns, standard_columns
 from vmduck.scoring.flows import loss_curve, run_jobs
 from vmduck.scoring.inputs import Stars, Window, WindowScores
-from vmduck.scoring.recipe import Recipe
 from vmduck.scoring.training import Job, count_steps
+from vmduck.settings.recipe import Recipe
 
 _TIMED_SECONDS = 0.3
 

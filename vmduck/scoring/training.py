@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from vmduck.scoring.network import Network
-from vmduck.scoring.recipe import Recipe
+from vmduck.settings.recipe import Recipe
 
 BETA1, BETA2, EPSILON = 0.9, 0.999, 1e-8  # Adam's defaults (Kingma & Ba 2015)
 CLIP_EPSILON = 1e-6  # as in torch.nn.utils.clip_grad_norm_

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from vmduck.errors import VmduckError
-from vmduck.search.sphere import unit_vectors
+from vmduck.geometry import unit_vectors
 
 
 class LineStars(NamedTuple):

@@ -81,8 +81,8 @@ def compact_peaks(
 def compact_objects(run: Run, peaks: pa.Table) -> list[Columns]:
     if not peaks.num_rows:
         return [{}]
+    from vmduck.geometry import to_radec, unit_vectors
     from vmduck.search.compact import group_peaks
-    from vmduck.search.sphere import to_radec, unit_vectors
 
     ra, dec, significance = floats(peaks, "ra", "dec", "significance").T
     labels = group_peaks(ra, dec, run.settings["compact.link_distance"])

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from cachetools import LRUCache, cached
 
 from vmduck.catalogs.cells import cells_near, decode_cells
-from vmduck.search.sphere import unit_vectors
+from vmduck.geometry import unit_vectors
 from vmduck.search.tracks.field import pm_errors
 from vmduck.search.tracks.whole.stars import Lane, Stars
 from vmduck.stages.arrays import floats

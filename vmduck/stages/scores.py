@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from vmduck.progress import duration
 from vmduck.stages.arrays import derived_seed, floats, stack
+from vmduck.warehouse.progress import duration
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
@@ -63,8 +63,8 @@ def score_regions(run: Run, stars: pa.Table, regions: pa.Table) -> list[Columns]
     if not (stars.num_rows and regions.num_rows):
         return [{}, {}]
     from vmduck.scoring.inputs import Window
-    from vmduck.scoring.recipe import Recipe
     from vmduck.scoring.score import estimate_seconds, score_windows
+    from vmduck.settings.recipe import Recipe
 
     recipe = Recipe(**run.section("model"))
     inputs, rows = flow_inputs(stars), regions.to_pylist()

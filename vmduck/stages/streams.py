@@ -109,7 +109,7 @@ def protostream_links(run: Run, stars: pa.Table) -> list[Columns]:
     per_patch=False,
 )
 def stream_members(run: Run, stars: pa.Table) -> list[Columns]:
-    from vmduck.search.sphere import GreatCircle
+    from vmduck.geometry import GreatCircle
 
     members, frames = [], []
     for stream_id, own in groups(stars, "stream_id"):

@@ -11,9 +11,9 @@ from typing import Any, Self
 from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
 
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
 from vmduck.warehouse.executors import Job, Outcome
 from vmduck.warehouse.freshness import Task
+from vmduck.warehouse.progress import Reporter
 
 _CONNECT_SECONDS = 10
 _PROGRESS_SECONDS = 1.0

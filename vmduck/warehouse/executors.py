@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 
 from vmduck.errors import DISK_FULL, VmduckError, interrupted
-from vmduck.progress import Reporter
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, Runner
 from vmduck.warehouse.workspace import Workspace
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter
 from vmduck.warehouse.checks import CheckFailed, Suite
 from vmduck.warehouse.freshness import Freshness, Task
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import create_view, new_connection, read_files
 from vmduck.warehouse.table import File, Run, Spread, Step, Table, quote_name, quote_text
 from vmduck.warehouse.workspace import SKY, Part, Workspace

@@ -16,7 +16,7 @@ from pyvo.dal import AsyncTAPJob, DALAccessError
 from vmduck.catalogs.fetch.replies import ServiceError, TooLargeError, TooSlowError, read_result
 from vmduck.catalogs.fetch.session import Session, service_url
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter, duration
+from vmduck.warehouse.progress import Reporter, duration
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from vmduck.catalogs.fetch.observe import observe
 from vmduck.catalogs.fetch.selection import Selection
 from vmduck.catalogs.ingest import IngestSummary, ingest_into
 from vmduck.errors import VmduckError
-from vmduck.progress import Reporter, duration
+from vmduck.warehouse.progress import Reporter, duration
 from vmduck.warehouse.workspace import Workspace
 
 

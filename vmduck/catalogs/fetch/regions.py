@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vmduck.catalogs.fetch.chunks import Cone
 from vmduck.errors import VmduckError
 from vmduck.patches import paper_patches, parse_centre
-from vmduck.settings import Patch
+from vmduck.settings.sections import Patch
 
 
 @dataclass(frozen=True)

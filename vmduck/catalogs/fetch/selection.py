@@ -12,7 +12,7 @@ from vmduck.catalogs.fetch import adql, observe
 from vmduck.catalogs.fetch.chunks import BoxGrid, Chunk, Grid, IdGrid, ids_follow_positions
 from vmduck.catalogs.fetch.services import Service
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.progress import Reporter
+from vmduck.warehouse.progress import Reporter
 
 UNITS = {
     "source_id": "",

@@ -8,7 +8,7 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord
 from scipy.stats import norm
 
-from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.search.tracks.whole.assembling import Found, assemble
 from vmduck.search.tracks.whole.describing import describe, is_clump
 from vmduck.search.tracks.whole.following import Follower

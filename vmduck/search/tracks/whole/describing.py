@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vmduck.search.sphere import to_radec
+from vmduck.geometry import to_radec
 from vmduck.search.tracks.whole.density import smoothed
 from vmduck.search.tracks.whole.sequence import DISTANCE_PRIOR
 from vmduck.search.tracks.whole.stars import ALONG, BINS, Ribbon

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmduck.search.sphere import GreatCircle, to_radec
+from vmduck.geometry import GreatCircle, to_radec
 from vmduck.search.tracks.fitting import COLDNESS, WIDTHS
 from vmduck.search.tracks.whole.curves import Curve, fit_curve
 from vmduck.search.tracks.whole.density import Coverage, smoothed, stepped

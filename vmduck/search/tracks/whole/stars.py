@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from vmduck.search.sphere import GreatCircle
+from vmduck.geometry import GreatCircle
 from vmduck.search.tracks.whole.curves import Axis, Places
 
 ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vmduck.search.sphere import GreatCircle, unit_vectors
+from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.search.tracks.whole.curves import Curve
 from vmduck.search.tracks.whole.kernels import gaussian
 from vmduck.search.tracks.whole.sequence import Sequence, Traits

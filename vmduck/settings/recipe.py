@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from vmduck.errors import VmduckError
-from vmduck.resources import MODELS_DIR
+from vmduck.settings.resources import MODELS_DIR
 
 _CLASSIFIER = (
     "folds",

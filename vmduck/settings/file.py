@@ -10,8 +10,8 @@ from pydantic.fields import FieldInfo
 from tomlkit.exceptions import TOMLKitError
 
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.scoring.recipe import Recipe, load_recipe
-from vmduck.settings import Settings
+from vmduck.settings.recipe import Recipe, load_recipe
+from vmduck.settings.sections import Settings
 from vmduck.warehouse.files import write_atomically
 
 _HEADER = """\

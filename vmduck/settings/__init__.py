@@ -1,0 +1,1 @@
+"""Settings and scorer recipes: their defaults, their limits and their files."""
