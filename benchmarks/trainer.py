@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from vmduck.scoring.compiled import CompiledTrainer
+from vmduck.scoring.cpu.compiled import CompiledTrainer
 from vmduck.scoring.reference import NflowsTrainer
 from vmduck.scoring.stacked import StackedTrainer
 from vmduck.scoring.training import Job, Trainer, network_for

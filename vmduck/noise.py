@@ -12,7 +12,7 @@ from vmduck.settings.sections import Candidate
 from vmduck.warehouse.workspace import Manifest
 
 if TYPE_CHECKING:
-    from vmduck.search.false_alarms import Noise
+    from vmduck.search.tracks.false_alarms import Noise
 
 DEFAULT_NOISE = "vmduck's simulated empty skies"
 CALIBRATION = "calibration"  # its key in a manifest's `meta`
@@ -85,7 +85,7 @@ def _changed(stored: Mapping[str, Any], values: Mapping[str, Any]) -> list[str]:
 
 @cache
 def _default_noise() -> "Noise":
-    from vmduck.search.false_alarms import Noise
+    from vmduck.search.tracks.false_alarms import Noise
 
     stored = json.loads((MODELS_DIR / "noise.json").read_text(encoding="utf-8"))
     return Noise(np.array(stored["significances"]), stored["n_patches"])

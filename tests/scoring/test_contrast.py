@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from vmduck.errors import VmduckError
-from vmduck.scoring.classifier import Classifier
+from vmduck.scoring.cpu.classifier import Classifier
+from vmduck.scoring.cpu.sampler import Sampler
 from vmduck.scoring.inputs import Window
 from vmduck.scoring.network import Network
-from vmduck.scoring.sampler import Sampler
 from vmduck.scoring.score import score_windows
 from vmduck.settings.recipe import load_recipe
 

@@ -6,7 +6,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vmduck.scoring.compiled import CompiledTrainer
+from vmduck.scoring.cpu.compiled import CompiledTrainer
 from vmduck.scoring.network import Network
 from vmduck.scoring.reference import build_flow
 from vmduck.scoring.stacked import StackedTrainer

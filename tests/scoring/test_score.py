@@ -149,7 +149,7 @@ def test_bad_input_is_named(make_stars):
 
 
 def test_torch_takes_over_without_numba(make_stars, monkeypatch):
-    monkeypatch.setitem(sys.modules, "vmduck.scoring.compiled", None)
+    monkeypatch.setitem(sys.modules, "vmduck.scoring.cpu.compiled", None)
     monkeypatch.setattr(devices, "kernel_works", devices.kernel_works.__wrapped__)
     with pytest.warns(UserWarning, match="numba is unusable"):
         result = score(make_stars())

@@ -6,7 +6,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vmduck.scoring.compiled import CompiledFlow, CompiledTrainer
+from vmduck.scoring.cpu.compiled import CompiledFlow, CompiledTrainer
 from vmduck.scoring.stacked import Stack, StackedTrainer, log_density, split_layers, stack_size
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 
-from vmduck.search.compact import find_peaks, group_peaks
-from vmduck.search.footprint import Footprint
+from vmduck.search.lines.compact import find_peaks, group_peaks
+from vmduck.search.lines.footprint import Footprint
 
 PAPER = {"radius": 15, "bins": 120, "annulus": 11, "hole": 3}
 

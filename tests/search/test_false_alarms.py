@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import pareto, poisson
 
-from vmduck.search.false_alarms import Noise, poisson_limit, rate_curve
+from vmduck.search.tracks.false_alarms import Noise, poisson_limit, rate_curve
 
 SIGNIFICANCES = st.lists(st.floats(6, 12).map(lambda value: round(value, 1)), max_size=30)
 

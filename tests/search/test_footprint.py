@@ -4,8 +4,8 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from vmduck.errors import VmduckError
-from vmduck.search.footprint import Footprint
-from vmduck.search.hough import HoughGrid, LineFinder
+from vmduck.search.lines.footprint import Footprint
+from vmduck.search.lines.hough import HoughGrid, LineFinder
 
 AXIS = np.arange(-14.95, 15, 0.1)
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
 from vmduck.errors import VmduckError
-from vmduck.search.footprint import Footprint
-from vmduck.search.hough import HoughGrid, LineFinder, line_separation
+from vmduck.search.lines.footprint import Footprint
+from vmduck.search.lines.hough import HoughGrid, LineFinder, line_separation
 
 PAPER = HoughGrid(
     radius=10, rho_bins=100, theta_bins=100, box_rho=5, box_theta=3, annulus=7, hole=3

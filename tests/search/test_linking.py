@@ -4,7 +4,12 @@ from astropy import units as u
 from astropy.coordinates import SkyCoord, SkyOffsetFrame
 
 from vmduck.errors import VmduckError
-from vmduck.search.linking import LineStars, compare_lines, connected_groups, link_protostreams
+from vmduck.search.lines.linking import (
+    LineStars,
+    compare_lines,
+    connected_groups,
+    link_protostreams,
+)
 
 OVERLAP = {"min_overlap_deg": 3, "min_shared": 0.4}
 PAPER = {**OVERLAP, "max_dtheta": 9, "max_drho": 1}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from vmduck.errors import VmduckError
-from vmduck.search.overdensity import Annulus
+from vmduck.search.lines.overdensity import Annulus
 
 
 def brute_force(counts, area, size, hole, stride, wrap):

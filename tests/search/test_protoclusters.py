@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vmduck.errors import VmduckError
-from vmduck.search.footprint import Footprint
-from vmduck.search.hough import HoughGrid, LineFinder
-from vmduck.search.protoclusters import protocluster
+from vmduck.search.lines.footprint import Footprint
+from vmduck.search.lines.hough import HoughGrid, LineFinder
+from vmduck.search.lines.protoclusters import protocluster
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 from vmduck.geometry import unit_vectors
 from vmduck.report.area import patch_frame
 from vmduck.report.results import LIKELY, SAME_SHARE, Result
-from vmduck.search.hough import LineFinder
+from vmduck.search.lines.hough import LineFinder
 from vmduck.stages.lines import line_finder
 
 _PROTOCLUSTERS = f"""

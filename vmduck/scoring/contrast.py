@@ -60,7 +60,7 @@ def classify_windows(
 
 
 def _classify(contest: Contest, flow: Fit | None, alive: Callable[[float], None]) -> None:
-    from vmduck.scoring.classifier import ClassifierTrainer
+    from vmduck.scoring.cpu.classifier import ClassifierTrainer
 
     job, recipe = contest.signal, contest.signal.recipe
     assert recipe.folds
@@ -120,7 +120,7 @@ def _classifier_recipe(recipe: Recipe) -> Recipe:
 
 def _draw(flow: Fit, stars: np.ndarray) -> np.ndarray:
     """Rows like `stars` (n, columns), with the same context and features drawn from the flow."""
-    from vmduck.scoring.sampler import Sampler
+    from vmduck.scoring.cpu.sampler import Sampler
 
     job = flow.job
     assert flow.weights is not None

@@ -12,7 +12,7 @@ from vmduck.errors import VmduckError
 from vmduck.settings.recipe import Recipe
 
 if TYPE_CHECKING:
-    from vmduck.scoring.compiled import CompiledTrainer
+    from vmduck.scoring.cpu.compiled import CompiledTrainer
     from vmduck.scoring.stacked import StackedTrainer
     from vmduck.scoring.training import Trainer
 
@@ -32,7 +32,7 @@ def own_trainer(device: str) -> "CompiledTrainer | StackedTrainer":
     """The compiled kernel on a CPU where numba works, and otherwise the stacked torch trainer."""
     device = _resolve(device)
     if device == "cpu" and kernel_works():
-        from vmduck.scoring.compiled import CompiledTrainer
+        from vmduck.scoring.cpu.compiled import CompiledTrainer
 
         return CompiledTrainer()
     from vmduck.scoring.stacked import StackedTrainer
@@ -77,7 +77,7 @@ def _accelerators() -> list[str]:
 @cache
 def kernel_works() -> bool:
     try:
-        from vmduck.scoring.compiled import warm_up
+        from vmduck.scoring.cpu.compiled import warm_up
 
         warm_up()
     except Exception as error:  # numba and LLVM fail in many ways, and torch can replace them

@@ -50,7 +50,7 @@ COMPACT_OBJECTS = Table.declare(
 def compact_peaks(
     run: Run, stars: pa.Table, regions: pa.Table, footprint: pa.Table
 ) -> list[Columns]:
-    from vmduck.search.compact import find_peaks
+    from vmduck.search.lines.compact import find_peaks
 
     options = run.section("compact")
     options["threshold"] = options.pop("min_significance")
@@ -82,7 +82,7 @@ def compact_objects(run: Run, peaks: pa.Table) -> list[Columns]:
     if not peaks.num_rows:
         return [{}]
     from vmduck.geometry import to_radec, unit_vectors
-    from vmduck.search.compact import group_peaks
+    from vmduck.search.lines.compact import group_peaks
 
     ra, dec, significance = floats(peaks, "ra", "dec", "significance").T
     labels = group_peaks(ra, dec, run.settings["compact.link_distance"])

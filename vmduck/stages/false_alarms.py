@@ -30,7 +30,7 @@ FALSE_ALARMS = Table.declare(
     per_patch=False,
 )
 def false_alarms(run: Run, streams: pa.Table, patches: pa.Table) -> list[Columns]:
-    from vmduck.search.false_alarms import Noise
+    from vmduck.search.tracks.false_alarms import Noise
 
     sky, limits = run.section("noise"), run.section("candidate")
     noise = Noise(np.array(sky["significances"], float), sky["n_patches"], sky["prior_scale"])

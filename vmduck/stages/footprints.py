@@ -10,7 +10,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
-    from vmduck.search.footprint import Footprint
+    from vmduck.search.lines.footprint import Footprint
 
 FOOTPRINTS = Table.declare(
     "footprints",
@@ -25,7 +25,7 @@ FOOTPRINTS = Table.declare(
 
 
 def read_footprint(row: pa.Table) -> "Footprint":
-    from vmduck.search.footprint import Footprint
+    from vmduck.search.lines.footprint import Footprint
 
     cells = row["coverage"][0].values.to_numpy().astype(float)
     return Footprint(cells.reshape(isqrt(len(cells)), -1), row["radius"][0].as_py())
@@ -36,7 +36,7 @@ def read_footprint(row: pa.Table) -> "Footprint":
     reads={"patch": "SELECT * FROM patches", "stars": "SELECT phi, lam FROM patch_stars"},
 )
 def footprints(run: Run, patch: pa.Table, stars: pa.Table) -> list[Columns]:
-    from vmduck.search.footprint import Footprint
+    from vmduck.search.lines.footprint import Footprint
 
     phi, lam = floats(stars, "phi", "lam").T
     footprint = Footprint.from_stars(phi, lam, patch["radius"][0].as_py())

@@ -11,7 +11,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
-    from vmduck.search.hough import Line, LineFinder
+    from vmduck.search.lines.hough import Line, LineFinder
 
 HOUGH_SETTINGS = ["hough", "fiducial.radius"]
 
@@ -36,7 +36,7 @@ LINES = Table.declare(
 
 
 def line_finder(settings: Mapping[str, Any], footprint: pa.Table) -> "LineFinder":
-    from vmduck.search.hough import HoughGrid, LineFinder
+    from vmduck.search.lines.hough import HoughGrid, LineFinder
 
     shape = {k.removeprefix("hough."): v for k, v in settings.items() if k.startswith("hough.")}
     grid = HoughGrid(radius=settings["fiducial.radius"], **shape)

@@ -75,7 +75,7 @@ PROTOSTREAM_PROTOCLUSTERS = Table.declare(
 def protoclusters(run: Run, stars: pa.Table, footprint: pa.Table) -> list[Columns]:
     if not stars.num_rows:
         return [{}, {}, {}]
-    from vmduck.search.protoclusters import protocluster
+    from vmduck.search.lines.protoclusters import protocluster
 
     finder = line_finder(run.settings, footprint)
     patch_id = footprint["patch_id"][0].as_py()
@@ -121,8 +121,8 @@ def protoclusters(run: Run, stars: pa.Table, footprint: pa.Table) -> list[Column
 def protostream_protoclusters(run: Run, strong: pa.Table, pairs: pa.Table) -> list[Columns]:
     if not strong.num_rows:
         return [{}]
-    from vmduck.search.hough import line_separation
-    from vmduck.search.linking import connected_groups
+    from vmduck.search.lines.hough import line_separation
+    from vmduck.search.lines.linking import connected_groups
 
     ids = strong["protocluster_id"].to_numpy()
     ends = (np.searchsorted(ids, column.to_numpy()) for column in pairs.columns)

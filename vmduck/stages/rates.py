@@ -40,7 +40,7 @@ def false_positive_rates(
     sky = run.section("noise")
     if not sky["calibrated"]:
         return [{}]
-    from vmduck.search.false_alarms import rate_curve
+    from vmduck.search.tracks.false_alarms import rate_curve
 
     found = {
         "streams": (streams["sigma"].to_numpy(), sky["stream_sigmas"]),

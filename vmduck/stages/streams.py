@@ -69,7 +69,7 @@ STREAM_FRAMES = Table.declare(
 def protostream_links(run: Run, stars: pa.Table) -> list[Columns]:
     if not stars.num_rows:
         return [{}]
-    from vmduck.search.linking import LineStars, link_protostreams
+    from vmduck.search.lines.linking import LineStars, link_protostreams
 
     lines, owners, patches = [], [], []
     for _, line in groups(stars, "protocluster_id"):

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from vmduck.errors import VmduckError
 from vmduck.geometry import unit_vectors
-from vmduck.search.footprint import Footprint, cell_index
-from vmduck.search.linking import connected_groups
-from vmduck.search.overdensity import Annulus
+from vmduck.search.lines.footprint import Footprint, cell_index
+from vmduck.search.lines.linking import connected_groups
+from vmduck.search.lines.overdensity import Annulus
 
 AREA_SAMPLES = 4  # points across a pixel that measure its covered share
 MIN_COVERED_SHARE = 0.5  # below it, the error of the footprint's edge dominates a pixel's area

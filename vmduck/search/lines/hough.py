@@ -14,8 +14,8 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from vmduck.errors import VmduckError
-from vmduck.search.footprint import Footprint
-from vmduck.search.overdensity import Annulus
+from vmduck.search.lines.footprint import Footprint
+from vmduck.search.lines.overdensity import Annulus
 
 AREA_SAMPLES = 40_000  # points that measure the covered share of each box
 MIN_COVERED_SHARE = 0.2  # below it, the error of the footprint's edge dominates a box's area

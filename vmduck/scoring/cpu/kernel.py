@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from vmduck.scoring.layout import Sizes
-from vmduck.scoring.network import HALF_LOG_TWO_PI, MIN_SCALE
-from vmduck.scoring.primitives import (
+from vmduck.scoring.cpu.layout import Sizes
+from vmduck.scoring.cpu.primitives import (
     PANEL,
     STRIDE,
     TILE,
@@ -29,7 +28,18 @@ from vmduck.scoring.primitives import (
     log,
     log_one_plus,
 )
-from vmduck.scoring.simd import LANES, advance, if_less, load, pointer, splat, sqrt, store, total
+from vmduck.scoring.cpu.simd import (
+    LANES,
+    advance,
+    if_less,
+    load,
+    pointer,
+    splat,
+    sqrt,
+    store,
+    total,
+)
+from vmduck.scoring.network import HALF_LOG_TWO_PI, MIN_SCALE
 from vmduck.scoring.training import BETA1, BETA2, CLIP_EPSILON, EPSILON
 
 _TINY = 1e-30  # Adam's moments for a dead unit would otherwise decay into slow denormals

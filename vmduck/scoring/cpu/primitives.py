@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from numba import njit
 
-from vmduck.scoring.simd import (
+from vmduck.scoring.cpu.simd import (
     HALF,
     LANES,
     advance,

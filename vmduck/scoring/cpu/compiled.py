@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmduck.scoring import kernel
-from vmduck.scoring.layout import Layout, aligned_zeros, layout_of
+from vmduck.scoring.cpu import kernel
+from vmduck.scoring.cpu.layout import Layout, aligned_zeros, layout_of
+from vmduck.scoring.cpu.primitives import STRIDE
 from vmduck.scoring.network import Network
-from vmduck.scoring.primitives import STRIDE
 from vmduck.scoring.training import Fit, Job, Tick, map_threads
 from vmduck.settings.recipe import Recipe
 

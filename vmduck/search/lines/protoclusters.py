@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmduck.errors import VmduckError
-from vmduck.search.hough import Line, LineFinder
+from vmduck.search.lines.hough import Line, LineFinder
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ numba renews its cache only when this file changes: touch it after editing what 
 
 import numpy as np
 
-from vmduck.scoring.classifier import forward_block
-from vmduck.scoring.compiled import CompiledFlow, _checked
-from vmduck.scoring.kernel import _entry_point, _gather
-from vmduck.scoring.layout import Sizes
+from vmduck.scoring.cpu.classifier import forward_block
+from vmduck.scoring.cpu.compiled import CompiledFlow, _checked
+from vmduck.scoring.cpu.kernel import _entry_point, _gather
+from vmduck.scoring.cpu.layout import Sizes
+from vmduck.scoring.cpu.primitives import STRIDE, TILE, exp_negative, log_one_plus
+from vmduck.scoring.cpu.simd import LANES, advance, if_less, load, pointer, splat, store
 from vmduck.scoring.network import MIN_SCALE
-from vmduck.scoring.primitives import STRIDE, TILE, exp_negative, log_one_plus
-from vmduck.scoring.simd import LANES, advance, if_less, load, pointer, splat, store
 
 
 class Sampler(CompiledFlow):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vmduck.scoring.cpu.primitives import PANEL
+from vmduck.scoring.cpu.simd import LANES
 from vmduck.scoring.network import Network
-from vmduck.scoring.primitives import PANEL
-from vmduck.scoring.simd import LANES
 
 
 class Sizes(NamedTuple):

@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vmduck.scoring.compiled import CompiledFlow, _checked
-from vmduck.scoring.kernel import _adam, _entry_point, _gather
-from vmduck.scoring.layout import Sizes
-from vmduck.scoring.primitives import (
+from vmduck.scoring.cpu.compiled import CompiledFlow, _checked
+from vmduck.scoring.cpu.kernel import _adam, _entry_point, _gather
+from vmduck.scoring.cpu.layout import Sizes
+from vmduck.scoring.cpu.primitives import (
     PANEL,
     STRIDE,
     TILE,
@@ -26,7 +26,7 @@ from vmduck.scoring.primitives import (
     forward_layer,
     inner,
 )
-from vmduck.scoring.simd import advance, pointer
+from vmduck.scoring.cpu.simd import advance, pointer
 from vmduck.scoring.training import Fit, Job, Tick, map_threads
 
 _MAX_LOGIT = 20.0  # in the gradient, where smaller chances would become slow denormals

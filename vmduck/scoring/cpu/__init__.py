@@ -1,0 +1,1 @@
+"""Compiled kernels that train and evaluate the networks on a CPU."""

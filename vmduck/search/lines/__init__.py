@@ -1,0 +1,1 @@
+"""The paper's search: overdensities, Hough lines, and the clustering that joins them."""
