@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from vmduck.catalogs.cells import cells_near, decode_cells
+from vmduck.catalogs.tables import SOURCES
 from vmduck.crossmatch.tables import REFERENCES, crossmatch_steps
 from vmduck.limits import patch_values
 from vmduck.naming.tables import KEPT, candidate_names
 from vmduck.noise import noise_values
+from vmduck.query.user_tables import with_user_tables
 from vmduck.settings.resources import EXPECTATIONS_DIR, SQL_DIR
 from vmduck.stages import (
     candidates,
@@ -24,8 +26,6 @@ from vmduck.stages import (
     streams,
     tracks,
 )
-from vmduck.stages.sources import SOURCES
-from vmduck.user_tables import with_user_tables
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.snapshot import Snapshot

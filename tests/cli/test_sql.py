@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from vmduck.querying import statements
+from vmduck.query.reading import statements
 
 
 def test_statements_split_only_at_real_semicolons():

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from tests.helpers import frame, rows
 from vmduck.crossmatch.galstreams import read_tracks
 from vmduck.export import astronomical
-from vmduck.lineage import described
 from vmduck.pipeline import search_graph
+from vmduck.query.lineage import described
 
 AWKWARD = """
     FROM (VALUES

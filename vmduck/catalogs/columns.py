@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from vmduck.catalogs.tables import STARS
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.stages.sources import STARS
 
 BP, RP = "phot_bp_mean_mag", "phot_rp_mean_mag"
 UNITS = {column.name: column.unit for column in STARS.columns} | {BP: "mag", RP: "mag"}

@@ -16,9 +16,9 @@ from vmduck.catalogs.layout import StarLayout
 from vmduck.catalogs.ledger import Ledger, key_of
 from vmduck.catalogs.reading import Batch, Catalog
 from vmduck.catalogs.seen import SeenIds
+from vmduck.catalogs.tables import INGESTS, REJECTED_ROWS, SOURCES
 from vmduck.catalogs.values import position_ids
 from vmduck.settings.resources import EXPECTATIONS_DIR
-from vmduck.stages.sources import INGESTS, REJECTED_ROWS, SOURCES
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.table import Table, quote_text

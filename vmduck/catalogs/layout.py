@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vmduck.catalogs.cells import N_CELLS, encode_cells
-from vmduck.stages.sources import STARS
+from vmduck.catalogs.tables import STARS
 from vmduck.warehouse.files import flush
 
 PART_ROWS = 1_000_000  # only a single cell can exceed it

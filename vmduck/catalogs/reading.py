@@ -19,9 +19,9 @@ from vmduck.catalogs.formats.columnar import read_memory, read_parquet
 from vmduck.catalogs.formats.text import read_text
 from vmduck.catalogs.formats.votable import read_votable
 from vmduck.catalogs.releases import CLUE_COLUMNS, detect_release, release_name
+from vmduck.catalogs.tables import STARS
 from vmduck.catalogs.values import identifiers, numbers
 from vmduck.errors import VmduckError
-from vmduck.stages.sources import STARS
 
 MEASURES = [column.name for column in STARS.columns[1:]]
 _FOREIGN = {

@@ -13,7 +13,7 @@ import duckdb
 from vmduck.cli.options import Format
 from vmduck.cli.output import print_note, print_result, print_rows
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.querying import is_finished, note_gaps, require_read_only, statements
+from vmduck.query.reading import is_finished, note_gaps, require_read_only, statements
 from vmduck.warehouse.snapshot import Snapshot
 
 _COMMANDS = {

@@ -23,7 +23,7 @@ def sql(
     """Query the workspace's tables, read-only. With no query, open a prompt."""
     from vmduck.cli.prompt import Shell
     from vmduck.pipeline import open_snapshot
-    from vmduck.querying import reading, statements
+    from vmduck.query.reading import reading, statements
 
     if file and query is not None:
         raise VmduckError("Give either a query or --file, not both.")

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from vmduck.catalogs.reading import Catalog, explained
 from vmduck.errors import VmduckError
-from vmduck.querying import reading
+from vmduck.query.reading import reading
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Column, Table

@@ -13,9 +13,9 @@ from vmduck.export.annotations import with_notes
 from vmduck.export.database import write_database
 from vmduck.export.streamed import write_csv, write_parquet
 from vmduck.export.targets import aside, checked_target
-from vmduck.lineage import described
 from vmduck.pipeline import search_graph
-from vmduck.querying import note_gaps, reading, require_read_only, statements
+from vmduck.query.lineage import described
+from vmduck.query.reading import note_gaps, reading, require_read_only, statements
 from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Table, quote_name

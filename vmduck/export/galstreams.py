@@ -12,7 +12,7 @@ from astropy.table import QTable
 from vmduck.errors import VmduckError
 from vmduck.export.streamed import FORMULA
 from vmduck.export.targets import aside, checked_target
-from vmduck.querying import reading
+from vmduck.query.reading import reading
 from vmduck.warehouse.snapshot import Snapshot
 
 _MOTION = u.mas / u.yr

@@ -10,7 +10,7 @@ from vmduck.naming.keeping import keep, mend
 from vmduck.naming.registry import PREFIX
 from vmduck.naming.tables import NOTE_ENTRIES
 from vmduck.pipeline import tasks, workspace_graph
-from vmduck.querying import reading
+from vmduck.query.reading import reading
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Job
 from vmduck.warehouse.freshness import stale_steps

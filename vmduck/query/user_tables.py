@@ -14,7 +14,7 @@ import sqlglot
 from sqlglot import exp
 
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.lineage import described
+from vmduck.query.lineage import described
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.graph import Graph
