@@ -13,10 +13,10 @@ import numpy as np
 import pyarrow.parquet as pq
 from common import measured, scratch
 
+from vmduck.catalogs.centres import paper_patches
 from vmduck.cli.output import print_rows
 from vmduck.geometry import unit_vectors
 from vmduck.mock.field import smooth_field
-from vmduck.patches import paper_patches
 
 THINNING = 0.002
 QUANTILES = [0, 0.5, 0.9, 1]

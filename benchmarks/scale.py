@@ -17,11 +17,11 @@ import pyarrow.parquet as pq
 from common import measured, scratch, show
 
 import vmduck
+from vmduck.catalogs.centres import paper_patches
 from vmduck.geometry import unit_vectors
 from vmduck.injection.recovery import match_truth
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import StreamSpec
-from vmduck.patches import paper_patches
 from vmduck.pipeline import open_snapshot, tasks
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.table import Run, quote_text

@@ -5,23 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vmduck.catalogs.centres import parse_centres
 from vmduck.diagnosis import warnings_for
 from vmduck.errors import VmduckError
 from vmduck.naming.keeping import mend
 from vmduck.naming.recording import run_sky
-from vmduck.patches import choose_patches, parse_centres
+from vmduck.patches import choose_patches
 from vmduck.pipeline import star_files, tasks, workspace_graph
 from vmduck.scoring.gpu_slots import own_device
 from vmduck.settings.file import SettingsFile, flatten
-from vmduck.warehouse.executors import (
-    Job,
-    Machines,
-    Outcome,
-    available_cores,
-    run_patches,
-    spreading,
-)
+from vmduck.warehouse.executors import Machines, available_cores, run_patches, spreading
 from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.jobs import Job, Outcome
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.snapshot import Snapshot

@@ -27,8 +27,9 @@ from vmduck.settings.file import SettingsFile
 from vmduck.stages import experiments, scores
 from vmduck.stages.arrays import derived_seed
 from vmduck.stages.experiments import CANDIDATE_STABILITY, Row
-from vmduck.warehouse.executors import Job, available_cores
+from vmduck.warehouse.executors import available_cores
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.jobs import Job
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.steps import Columns, to_arrow

@@ -12,9 +12,9 @@ from vmduck.calibration import calibrating
 from vmduck.calibration.calibrating import TWIN_NAME, run_calibration
 from vmduck.calibration.null_patches import spread_out
 from vmduck.catalogs.cells import direction
+from vmduck.catalogs.centres import paper_patches
 from vmduck.errors import VmduckError
 from vmduck.noise import DEFAULT_NOISE
-from vmduck.patches import paper_patches
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

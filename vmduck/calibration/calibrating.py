@@ -10,12 +10,13 @@ from typing import Any
 from vmduck.building import THIS_PROCESS, run_build
 from vmduck.calibration import twin
 from vmduck.calibration.null_patches import spread_out, with_exclusions
+from vmduck.catalogs.centres import Centres
 from vmduck.catalogs.finding import expand
 from vmduck.catalogs.ingest import ingest_into
 from vmduck.catalogs.reading import explained
 from vmduck.errors import VmduckError
 from vmduck.noise import CALIBRATION, search_settings, surprise_warnings
-from vmduck.patches import INHERITED, Centres, coverages
+from vmduck.patches import INHERITED, coverages
 from vmduck.pipeline import open_snapshot, tasks
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines

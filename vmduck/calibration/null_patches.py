@@ -3,7 +3,7 @@
 import numpy as np
 
 from vmduck.catalogs.cells import direction
-from vmduck.patches import Centres
+from vmduck.catalogs.centres import Centres
 from vmduck.warehouse.snapshot import Snapshot
 
 

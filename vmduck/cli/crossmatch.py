@@ -260,7 +260,7 @@ def _columns(pairs: list[str] | None) -> dict[str, str]:
 def _match(workspace: "Workspace", summaries: list[str], *values: Any) -> None:
     from vmduck.api import connect
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.crossmatch.references import refresh
+    from vmduck.crossmatch.refreshing import refresh
 
     with ConsoleReporter() as reporter:
         refresh(workspace, reporter)

@@ -1,4 +1,4 @@
-"""Store reference data in a workspace, and rebuild the matches that read it."""
+"""Store reference data in a workspace."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vmduck.building import run_build
 from vmduck.crossmatch.tables import REFERENCE_ROWS, REFERENCE_STARS, REFERENCES
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.pipeline import workspace_graph
@@ -68,13 +67,6 @@ def drop_damaged(workspace: Workspace, reporter: Reporter) -> None:
                 )
                 lost = _OF_STARS if table in _OF_STARS else [table]
                 _publish(workspace, _without(workspace.manifest(), part.meta["name"], lost))
-
-
-def refresh(workspace: Workspace, reporter: Reporter) -> None:
-    """Make the matches."""
-    with workspace.writing():
-        drop_damaged(workspace, reporter)
-    run_build(workspace, [], {}, reporter)
 
 
 def _parts(manifest: Manifest, table: Table) -> list[Part]:

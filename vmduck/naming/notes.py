@@ -12,8 +12,8 @@ from vmduck.naming.tables import NOTE_ENTRIES
 from vmduck.pipeline import tasks, workspace_graph
 from vmduck.query.reading import reading
 from vmduck.settings.file import SettingsFile
-from vmduck.warehouse.executors import Job
 from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.jobs import Job
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware
 from vmduck.warehouse.snapshot import Snapshot

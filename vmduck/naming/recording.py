@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from vmduck.naming.keeping import keep
 from vmduck.naming.tables import READS, candidate_names, to_names, to_rows, to_sightings
-from vmduck.warehouse.executors import Job, Outcome
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
+from vmduck.warehouse.jobs import Job, Outcome
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Workspace

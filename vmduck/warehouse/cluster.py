@@ -11,8 +11,8 @@ from typing import Any, Self
 from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
 
 from vmduck.errors import VmduckError
-from vmduck.warehouse.executors import Job, Outcome
 from vmduck.warehouse.freshness import Task
+from vmduck.warehouse.jobs import Job, Outcome
 from vmduck.warehouse.progress import Reporter
 
 _CONNECT_SECONDS = 10

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from vmduck.catalogs.centres import paper_patches, parse_centre
 from vmduck.catalogs.fetch.chunks import Cone
 from vmduck.errors import VmduckError
-from vmduck.patches import paper_patches, parse_centre
 from vmduck.settings.sections import Patch
 
 

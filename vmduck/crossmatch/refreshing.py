@@ -1,0 +1,13 @@
+"""Rebuild the matches that read a workspace's reference data."""
+
+from vmduck.building import run_build
+from vmduck.crossmatch.references import drop_damaged
+from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.workspace import Workspace
+
+
+def refresh(workspace: Workspace, reporter: Reporter) -> None:
+    """Make the matches."""
+    with workspace.writing():
+        drop_damaged(workspace, reporter)
+    run_build(workspace, [], {}, reporter)
