@@ -37,8 +37,8 @@ def write_stars(folder, n):
 
 
 def with_vmduck():
-    from vmduck.crossmatch.positions import pairs_within
-    from vmduck.pipeline import search_graph
+    from vmduck.pipeline.graph import search_graph
+    from vmduck.pipeline.matching.positions import pairs_within
     from vmduck.warehouse.snapshot import new_connection, read_files
 
     con = new_connection(search_graph())

@@ -19,9 +19,9 @@ from trainer import paper_rate
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.pipeline import open_snapshot, search_graph
+from vmduck.pipeline.graph import open_snapshot, search_graph
+from vmduck.pipeline.status import table_statuses
 from vmduck.settings.recipe import load_recipe
-from vmduck.status import table_statuses
 from vmduck.warehouse.executors import available_cores
 
 BUILD = (DATA / "practice/stars.parquet", "--patch", "146.9,35.6")

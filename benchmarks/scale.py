@@ -22,7 +22,7 @@ from vmduck.geometry import unit_vectors
 from vmduck.injection.recovery import match_truth
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import StreamSpec
-from vmduck.pipeline import open_snapshot, tasks
+from vmduck.pipeline.graph import open_snapshot, tasks
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.table import Run, quote_text
 

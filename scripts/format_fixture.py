@@ -11,7 +11,7 @@ from pathlib import Path
 import vmduck
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import StreamSpec
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.workspace import FORMAT_VERSION
 
 ARCHIVE = Path(__file__).parents[1] / "tests" / "formats" / f"workspace-{FORMAT_VERSION}.zip"

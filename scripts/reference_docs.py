@@ -4,7 +4,7 @@ import json
 from itertools import groupby
 from pathlib import Path
 
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.checks import Suite
 

@@ -45,7 +45,7 @@ def frame(folder, query):
 
 def published(folder):
     """The checksum of every partition that readers see."""
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
 
     parts = open_snapshot(folder).parts
     return {(t, name): part.checksum for t in parts for name, part in parts[t].items()}

@@ -14,10 +14,10 @@ import vmduck
 from tests.helpers import STREAM, frame, rows
 from vmduck.cli import app
 from vmduck.crossmatch.galstreams import read_tracks
-from vmduck.crossmatch.references import GALSTREAMS, store
-from vmduck.crossmatch.tables import REFERENCE_TRACKS
 from vmduck.export.galstreams import export_tracks
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.matching.references import GALSTREAMS, store
+from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
 from vmduck.warehouse.workspace import Workspace
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -7,9 +7,9 @@ import pytest
 import vmduck
 from tests.helpers import frame
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.stages.lanes import AllStars, SearchedStars
 from vmduck.search.tracks.whole.stars import ALONG, Lane
-from vmduck.stages.lanes import AllStars, SearchedStars
 from vmduck.warehouse.table import File
 
 

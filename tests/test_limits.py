@@ -4,8 +4,8 @@ import pytest
 import vmduck
 from tests.helpers import rows
 from tests.test_searched import field
-from vmduck.limits import scaled_limits
-from vmduck.pipeline import tasks
+from vmduck.pipeline.graph import tasks
+from vmduck.pipeline.limits import scaled_limits
 from vmduck.settings.file import SettingsFile
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.workspace import Workspace

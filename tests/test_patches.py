@@ -6,7 +6,7 @@ from astropy.coordinates import SkyCoord
 import vmduck
 from tests.helpers import frame
 from vmduck.catalogs.centres import paper_patches, parse_centre
-from vmduck.patches import choose_patches
+from vmduck.pipeline.patches import choose_patches
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

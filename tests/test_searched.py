@@ -10,8 +10,8 @@ from astropy.coordinates import SkyCoord
 
 import vmduck
 from tests.helpers import CENTRES
-from vmduck.pipeline import open_snapshot
-from vmduck.searched import search_account
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.searched import search_account
 
 
 def account(folder):
@@ -71,8 +71,8 @@ def test_the_first_format_has_an_account_that_needs_no_heavy_import(tmp_path):
         archive.extractall(tmp_path)
     script = """
 import sys
-from vmduck.pipeline import open_snapshot
-from vmduck.searched import search_account
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.searched import search_account
 found = search_account(open_snapshot(sys.argv[1]))
 assert 0 < found.n_searched <= found.n_stars and found.patches_with_fits == 1
 assert not {"torch", "great_expectations"} & sys.modules.keys()

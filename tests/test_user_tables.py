@@ -4,8 +4,8 @@ import vmduck
 from tests.helpers import rows
 from vmduck.copying import copy_workspace
 from vmduck.errors import VmduckError
-from vmduck.pipeline import open_snapshot
-from vmduck.status import table_statuses
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.status import table_statuses
 from vmduck.warehouse.workspace import Workspace
 
 BRIGHT = """-- Bright stars. One row per (source_id).

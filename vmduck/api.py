@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
     from matplotlib.figure import Figure
 
-    from vmduck.building import BuildResult
     from vmduck.catalogs.ingest import IngestSummary
-    from vmduck.naming.notes import Entry
+    from vmduck.pipeline.building import BuildResult
+    from vmduck.results.notes import Entry
 
 DEFAULT_WORKSPACE = "vmduck-workspace"
 # In DuckDB 1.4 a relation does not keep its connection open, so `connect(w).sql(...)` needs this.
@@ -25,7 +25,7 @@ def connect(workspace: str | Path = DEFAULT_WORKSPACE) -> "DuckDBPyConnection":
     """
     import duckdb
 
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
 
     con = open_snapshot(workspace).connect()
     if duckdb.__version__.startswith("1.4."):
@@ -79,7 +79,7 @@ def build(
 
     >>> build("w", "stars.fits", patches=[(146.9, 35.6)], settings={"seed": 1})  # doctest: +SKIP
     """
-    from vmduck.building import changed_settings, run_build
+    from vmduck.pipeline.building import changed_settings, run_build
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.progress import Reporter
     from vmduck.warehouse.workspace import Workspace
@@ -104,7 +104,7 @@ def note(
 
     >>> note("w", "VMD J0951+3506", "This is GD-1.", verdict="confirmed")  # doctest: +SKIP
     """
-    from vmduck.naming.notes import annotate
+    from vmduck.results.notes import annotate
     from vmduck.warehouse.progress import Reporter
     from vmduck.warehouse.workspace import Workspace
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vmduck.errors import VmduckError
-from vmduck.pipeline import tasks, workspace_graph
+from vmduck.pipeline.graph import tasks, workspace_graph
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.workspace import SKY, Workspace

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from vmduck.building import run_build
 from vmduck.errors import VmduckError
 from vmduck.injection.recovery import match_truth
 from vmduck.mock.cluster import ClusterSpec
 from vmduck.mock.sky import MockSky, mock_sky
 from vmduck.mock.stream import StreamSpec
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.building import run_build
+from vmduck.pipeline.graph import open_snapshot
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmduck.building import run_build
 from vmduck.copying import copy_workspace, require_built
 from vmduck.errors import VmduckError
 from vmduck.injection.recovery import (
@@ -22,11 +21,12 @@ from vmduck.injection.recovery import (
     PROTOCLUSTER_STARS,
     recovered_significances,
 )
-from vmduck.pipeline import open_snapshot, tasks, workspace_graph
+from vmduck.pipeline.building import run_build
+from vmduck.pipeline.graph import open_snapshot, tasks, workspace_graph
+from vmduck.pipeline.stages import experiments, scores
+from vmduck.pipeline.stages.arrays import derived_seed
+from vmduck.pipeline.stages.experiments import CANDIDATE_STABILITY, Row
 from vmduck.settings.file import SettingsFile
-from vmduck.stages import experiments, scores
-from vmduck.stages.arrays import derived_seed
-from vmduck.stages.experiments import CANDIDATE_STABILITY, Row
 from vmduck.warehouse.executors import available_cores
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.jobs import Job

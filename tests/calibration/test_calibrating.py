@@ -14,7 +14,7 @@ from vmduck.calibration.null_patches import spread_out
 from vmduck.catalogs.cells import direction
 from vmduck.catalogs.centres import paper_patches
 from vmduck.errors import VmduckError
-from vmduck.noise import DEFAULT_NOISE
+from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.tap_server import allow_only_loopback
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.snapshot import new_connection
 from vmduck.warehouse.table import Run

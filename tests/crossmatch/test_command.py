@@ -3,8 +3,8 @@ import pandas as pd
 import vmduck
 from tests.helpers import CLUSTER, frame, rows
 from vmduck.crossmatch.files import star_rows
-from vmduck.crossmatch.references import store
-from vmduck.crossmatch.tables import REFERENCE_STARS
+from vmduck.pipeline.matching.references import store
+from vmduck.pipeline.matching.tables import REFERENCE_STARS
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -6,8 +6,8 @@ from astropy.coordinates import SkyCoord, search_around_sky
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from vmduck.crossmatch.positions import moved, pairs_within
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.matching.positions import moved, pairs_within
 from vmduck.warehouse.snapshot import new_connection
 
 

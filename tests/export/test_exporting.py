@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from tests.helpers import frame, rows
 from vmduck.crossmatch.galstreams import read_tracks
 from vmduck.export import astronomical
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
 
 AWKWARD = """

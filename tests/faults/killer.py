@@ -15,7 +15,7 @@ from pathlib import Path
 
 import vmduck
 from tests.helpers import published
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
 
 
 def die_at_call(count):

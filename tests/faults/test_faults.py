@@ -12,7 +12,7 @@ import pytest
 
 import vmduck
 from tests.helpers import published, rows
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
 from vmduck.warehouse.workspace import Workspace
 
 pytestmark = pytest.mark.xdist_group("faults")

@@ -1,7 +1,7 @@
 import vmduck
 from tests.helpers import frame, published, rows
 from vmduck import stability
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
 
 
 def test_a_stream_returns_and_its_row_goes_with_the_threshold(own, cli, monkeypatch):

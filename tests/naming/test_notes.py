@@ -6,7 +6,7 @@ import pytest
 import vmduck
 from tests.helpers import CENTRES, rows
 from vmduck.copying import copy_workspace
-from vmduck.naming import keeping
+from vmduck.pipeline.naming import keeping
 from vmduck.warehouse.workspace import Workspace
 
 NAME = "SELECT designation FROM candidates WHERE candidate_id = 1"

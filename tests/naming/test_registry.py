@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vmduck.geometry import GreatCircle
-from vmduck.naming.matching import Sighting
-from vmduck.naming.registry import assign, designation_at
+from vmduck.pipeline.naming.matching import Sighting
+from vmduck.pipeline.naming.registry import assign, designation_at
 
 CIRCLE = GreatCircle((0.0, 0.0), (90.0, 60.0))  # through RA 0
 

@@ -6,7 +6,7 @@ from astropy.coordinates import Galactocentric, SkyCoord
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.snapshot import new_connection
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import vmduck
 from tests.helpers import published
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.checks import CheckFailed, Suite
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from vmduck.errors import VmduckError
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.queries import Query

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vmduck.building import THIS_PROCESS, run_build
 from vmduck.calibration import twin
 from vmduck.calibration.null_patches import spread_out, with_exclusions
 from vmduck.catalogs.centres import Centres
@@ -15,9 +14,10 @@ from vmduck.catalogs.finding import expand
 from vmduck.catalogs.ingest import ingest_into
 from vmduck.catalogs.reading import explained
 from vmduck.errors import VmduckError
-from vmduck.noise import CALIBRATION, search_settings, surprise_warnings
-from vmduck.patches import INHERITED, coverages
-from vmduck.pipeline import open_snapshot, tasks
+from vmduck.pipeline.building import THIS_PROCESS, run_build
+from vmduck.pipeline.graph import open_snapshot, tasks
+from vmduck.pipeline.noise import CALIBRATION, search_settings, surprise_warnings
+from vmduck.pipeline.patches import INHERITED, coverages
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.files import checksum, write_atomically

@@ -10,9 +10,9 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vmduck.noise import default_threshold
+from vmduck.pipeline.noise import default_threshold
+from vmduck.pipeline.stages.arrays import derived_seed
 from vmduck.settings.sections import Settings
-from vmduck.stages.arrays import derived_seed
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import quote_text
 

@@ -50,9 +50,9 @@ def build(
     Without --patch, patches cover all the stars. --patch, --add-patch, --model and --set are
     saved in the workspace's vmduck.toml for later builds.
     """
-    from vmduck.building import changed_settings, run_build
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.summary import print_forecast, print_summary
+    from vmduck.pipeline.building import changed_settings, run_build
     from vmduck.settings.file import parse_assignments
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.workspace import Workspace
@@ -66,7 +66,7 @@ def build(
         )
     with ConsoleReporter() as reporter:
         if dry_run:
-            from vmduck.forecast import forecast
+            from vmduck.pipeline.forecast import forecast
 
             work = forecast(Workspace.open(workspace), changes, reporter, until, machines)
             print_forecast(work, machines)

@@ -91,8 +91,8 @@ def galstreams(
 ) -> None:
     """Label the results as known or new, and list the known streams that were not found."""
     from vmduck.crossmatch.galstreams import read_tracks
-    from vmduck.crossmatch.references import GALSTREAMS, store
-    from vmduck.crossmatch.tables import REFERENCE_TRACKS
+    from vmduck.pipeline.matching.references import GALSTREAMS, store
+    from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
 
     target = _built(workspace)
     store(target, REFERENCE_TRACKS, GALSTREAMS, read_tracks(tracks))
@@ -119,8 +119,8 @@ def gaia_dr3(
     from vmduck.catalogs.releases import SIMULATED, workspace_release
     from vmduck.cli.console import ConsoleReporter
     from vmduck.crossmatch.dr3 import Lookup
-    from vmduck.crossmatch.references import GAIA_DR3, store
-    from vmduck.crossmatch.tables import REFERENCE_DR3
+    from vmduck.pipeline.matching.references import GAIA_DR3, store
+    from vmduck.pipeline.matching.tables import REFERENCE_DR3
 
     if files and url:
         raise VmduckError("Give either files or --url, not both.")
@@ -174,7 +174,7 @@ def stars(
     from vmduck.crossmatch.own_columns import with_status
     from vmduck.crossmatch.stars import store_stars
     from vmduck.export.exporting import check_file, export_arrow
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
 
     if out:
         check_file(out, force=force)
@@ -213,8 +213,8 @@ def objects(
     """Name the compact objects from a file of clusters or dwarfs."""
     from vmduck.cli.console import ConsoleReporter
     from vmduck.crossmatch.files import object_rows
-    from vmduck.crossmatch.references import store
-    from vmduck.crossmatch.tables import REFERENCE_OBJECTS
+    from vmduck.pipeline.matching.references import store
+    from vmduck.pipeline.matching.tables import REFERENCE_OBJECTS
 
     target, name = _built(workspace), name or file.name
     with ConsoleReporter() as reporter:
@@ -231,7 +231,7 @@ def forget(
     workspace: WorkspaceOption = DEFAULT_FOLDER,
 ) -> None:
     """Remove a cross-match from the workspace."""
-    from vmduck.crossmatch import references
+    from vmduck.pipeline.matching import references
 
     target = _built(workspace)
     references.forget(target, name)

@@ -39,7 +39,7 @@ def export(
     `vmduck export all.duckdb` writes every table into one stand-alone file.
     """
     from vmduck.cli.output import print_note
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
 
     if galstreams:
         from vmduck.export.galstreams import export_tracks

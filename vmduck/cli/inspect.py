@@ -13,15 +13,15 @@ from vmduck.errors import VmduckError
 
 def status(workspace: WorkspaceOption = DEFAULT_FOLDER, style: FormatOption = Format.table) -> None:
     """Show each table's rows, freshness, checks and time taken."""
-    from vmduck.pipeline import open_snapshot
-    from vmduck.status import TableStatus, table_statuses
+    from vmduck.pipeline.graph import open_snapshot
+    from vmduck.pipeline.status import TableStatus, table_statuses
 
     print_rows(TableStatus._fields, table_statuses(open_snapshot(workspace)), style)
 
 
 def check(workspace: WorkspaceOption = DEFAULT_FOLDER) -> None:
     """Verify every published file, and run every table's expectations again."""
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
     from vmduck.warehouse.audit import audit
 
     findings = list(audit(open_snapshot(workspace)))
@@ -47,7 +47,7 @@ def tables(
     style: FormatOption = Format.table,
 ) -> None:
     """Describe the tables, with each column's type, unit and meaning."""
-    from vmduck.pipeline import workspace_graph
+    from vmduck.pipeline.graph import workspace_graph
     from vmduck.warehouse.workspace import Workspace
 
     graph = workspace_graph(Workspace(workspace))

@@ -26,7 +26,7 @@ def note(
     """Add a note or verdict that follows a stream through rebuilds, or list them."""
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.output import print_rows
-    from vmduck.naming.notes import Entry, annotate
+    from vmduck.results.notes import Entry, annotate
     from vmduck.warehouse.workspace import Workspace
 
     with ConsoleReporter() as reporter:

@@ -22,7 +22,7 @@ def sql(
 ) -> None:
     """Query the workspace's tables, read-only. With no query, open a prompt."""
     from vmduck.cli.prompt import Shell
-    from vmduck.pipeline import open_snapshot
+    from vmduck.pipeline.graph import open_snapshot
     from vmduck.query.reading import reading, statements
 
     if file and query is not None:

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from vmduck.cli.output import print_rows
-from vmduck.diagnosis import why_no_streams
-from vmduck.forecast import Work, wall_seconds
-from vmduck.noise import DEFAULT_NOISE
-from vmduck.pipeline import open_snapshot
-from vmduck.searched import Account, search_account
+from vmduck.pipeline.diagnosis import why_no_streams
+from vmduck.pipeline.forecast import Work, wall_seconds
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.noise import DEFAULT_NOISE
+from vmduck.pipeline.searched import Account, search_account
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import duration

@@ -15,7 +15,8 @@ from vmduck.catalogs.fetch.adql import number
 from vmduck.catalogs.reading import MEASURES, Catalog, explained, read_catalog
 from vmduck.catalogs.values import identifiers, numbers
 from vmduck.crossmatch.files import PLACED, file_release
-from vmduck.crossmatch.positions import (
+from vmduck.errors import VmduckError
+from vmduck.pipeline.matching.positions import (
     EPOCHS,
     MATCH_SQL,
     check_radius,
@@ -23,7 +24,6 @@ from vmduck.crossmatch.positions import (
     pairs_within,
     workspace_epoch,
 )
-from vmduck.errors import VmduckError
 from vmduck.warehouse.progress import Reporter
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vmduck.catalogs.reading import Catalog, read_catalog
-from vmduck.crossmatch.positions import EPOCHS, check_radius, workspace_epoch
 from vmduck.errors import VmduckError
+from vmduck.pipeline.matching.positions import EPOCHS, check_radius, workspace_epoch
 from vmduck.warehouse.progress import Reporter
 
 _NAME_COLUMNS = ("name", "cluster", "galaxy", "object", "main_id", "key", "id")

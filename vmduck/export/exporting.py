@@ -13,7 +13,7 @@ from vmduck.export.annotations import with_notes
 from vmduck.export.database import write_database
 from vmduck.export.streamed import write_csv, write_parquet
 from vmduck.export.targets import aside, checked_target
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
 from vmduck.query.reading import note_gaps, reading, require_read_only, statements
 from vmduck.warehouse.files import move_durably

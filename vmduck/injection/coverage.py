@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from vmduck.catalogs.reading import MEASURES
 from vmduck.mock.errors import RELEASES, errors
-from vmduck.stages.arrays import floats
-from vmduck.stages.footprints import read_footprint
+from vmduck.pipeline.stages.arrays import floats
+from vmduck.pipeline.stages.footprints import read_footprint
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

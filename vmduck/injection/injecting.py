@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vmduck.building import THIS_PROCESS, run_build
 from vmduck.catalogs.ingest import ingest_into, workspace_release
 from vmduck.catalogs.releases import SIMULATED
 from vmduck.copying import copy_workspace, require_built, require_unused
@@ -17,9 +16,10 @@ from vmduck.injection import recovery
 from vmduck.injection.coverage import as_catalogued, error_model
 from vmduck.injection.losses import count_losses
 from vmduck.injection.planning import Grid, Injection, read_members, simulated_rounds
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.building import THIS_PROCESS, run_build
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.stages.experiments import INJECTIONS, Row, store_rows
 from vmduck.settings.file import SettingsFile
-from vmduck.stages.experiments import INJECTIONS, Row, store_rows
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

@@ -14,7 +14,7 @@ from vmduck.errors import VmduckError
 from vmduck.mock.checks import check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS
 from vmduck.mock.stream import make_stream, random_stream
-from vmduck.stages.arrays import floats
+from vmduck.pipeline.stages.arrays import floats
 from vmduck.warehouse.progress import Reporter
 
 LENGTH = 20.0  # deg: across the paper's fiducial disc

@@ -7,8 +7,8 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import ArrayLike
 
 from vmduck.geometry import GreatCircle, unit_vectors
-from vmduck.searched import Account
-from vmduck.stages.footprints import read_footprint
+from vmduck.pipeline.searched import Account
+from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.warehouse.snapshot import Snapshot
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from vmduck.errors import VmduckError
-from vmduck.pipeline import open_snapshot
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.searched import Account, search_account
 from vmduck.report import diagnostics
 from vmduck.report.area import SearchedArea, searched_patches
 from vmduck.report.field import Field
@@ -19,7 +20,6 @@ from vmduck.report.results import Result, load_results
 from vmduck.report.scene import Scene
 from vmduck.report.sky import MAX_STARS, sky_figure
 from vmduck.report.style import MUTED
-from vmduck.searched import Account, search_account
 from vmduck.settings.file import SettingsFile
 
 

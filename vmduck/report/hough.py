@@ -9,10 +9,10 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import unit_vectors
+from vmduck.pipeline.stages.lines import line_finder
 from vmduck.report.area import patch_frame
 from vmduck.report.results import LIKELY, SAME_SHARE, Result
 from vmduck.search.lines.hough import LineFinder
-from vmduck.stages.lines import line_finder
 
 _PROTOCLUSTERS = f"""
     WITH likely AS (

@@ -16,9 +16,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from vmduck.pipeline.status import table_statuses
 from vmduck.report.figures import Figures
 from vmduck.report.results import records
-from vmduck.status import table_statuses
 
 _PACKAGES = (
     *("vmduck", "duckdb", "numpy", "numba", "torch", "nflows", "astropy"),

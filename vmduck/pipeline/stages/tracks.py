@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import derived_seed, floats, stack
-from vmduck.stages.footprints import read_footprint
+from vmduck.pipeline.stages.arrays import derived_seed, floats, stack
+from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 

@@ -7,13 +7,11 @@ from typing import Any
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.tables import SOURCES
-from vmduck.crossmatch.tables import REFERENCES, crossmatch_steps
-from vmduck.limits import patch_values
-from vmduck.naming.tables import KEPT, candidate_names
-from vmduck.noise import noise_values
-from vmduck.query.user_tables import with_user_tables
-from vmduck.settings.resources import EXPECTATIONS_DIR, SQL_DIR
-from vmduck.stages import (
+from vmduck.pipeline.limits import patch_values
+from vmduck.pipeline.matching.tables import REFERENCES, crossmatch_steps
+from vmduck.pipeline.naming.tables import KEPT, candidate_names
+from vmduck.pipeline.noise import noise_values
+from vmduck.pipeline.stages import (
     candidates,
     compact,
     experiments,
@@ -26,6 +24,8 @@ from vmduck.stages import (
     streams,
     tracks,
 )
+from vmduck.query.user_tables import with_user_tables
+from vmduck.settings.resources import EXPECTATIONS_DIR, SQL_DIR
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.snapshot import Snapshot

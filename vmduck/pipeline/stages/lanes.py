@@ -13,9 +13,9 @@ from cachetools import LRUCache, cached
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.geometry import unit_vectors
+from vmduck.pipeline.stages.arrays import floats
 from vmduck.search.tracks.field import pm_errors
 from vmduck.search.tracks.whole.stars import Lane, Stars
-from vmduck.stages.arrays import floats
 from vmduck.warehouse.snapshot import read_files
 from vmduck.warehouse.table import File
 

@@ -9,8 +9,8 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
-    from vmduck.naming.matching import Sighting
-    from vmduck.naming.registry import Name
+    from vmduck.pipeline.naming.matching import Sighting
+    from vmduck.pipeline.naming.registry import Name
 
 DESIGNATIONS = Table.declare(
     "designations",
@@ -89,7 +89,7 @@ READS = {
 
 @python_step(CANDIDATE_NAMES, reads=READS, per_patch=False)
 def candidate_names(run: Run, registry: pa.Table, found: pa.Table) -> list[Columns]:
-    from vmduck.naming.registry import assign
+    from vmduck.pipeline.naming.registry import assign
 
     _, given = assign(to_names(registry), to_sightings(found))
     return [{"candidate_id": found["candidate_id"], "designation": given}]
@@ -98,7 +98,7 @@ def candidate_names(run: Run, registry: pa.Table, found: pa.Table) -> list[Colum
 def to_sightings(rows: pa.Table) -> "list[Sighting]":
     import numpy as np
 
-    from vmduck.naming.matching import Sighting
+    from vmduck.pipeline.naming.matching import Sighting
 
     return [
         Sighting(np.array(r["source_ids"] or [], np.int64), np.array(r["track"], float), r["width"])
@@ -107,7 +107,7 @@ def to_sightings(rows: pa.Table) -> "list[Sighting]":
 
 
 def to_names(registry: pa.Table) -> "list[Name]":
-    from vmduck.naming.registry import Name
+    from vmduck.pipeline.naming.registry import Name
 
     names: dict[str, Name] = {}
     rows = registry.select(["designation", "state", "alias_of"]).to_pylist()

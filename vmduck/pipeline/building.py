@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from vmduck.catalogs.centres import parse_centres
-from vmduck.diagnosis import warnings_for
 from vmduck.errors import VmduckError
-from vmduck.naming.keeping import mend
-from vmduck.naming.recording import run_sky
-from vmduck.patches import choose_patches
-from vmduck.pipeline import star_files, tasks, workspace_graph
+from vmduck.pipeline.diagnosis import warnings_for
+from vmduck.pipeline.graph import star_files, tasks, workspace_graph
+from vmduck.pipeline.naming.keeping import mend
+from vmduck.pipeline.naming.recording import run_sky
+from vmduck.pipeline.patches import choose_patches
 from vmduck.scoring.gpu_slots import own_device
 from vmduck.settings.file import SettingsFile, flatten
 from vmduck.warehouse.executors import Machines, available_cores, run_patches, spreading
@@ -112,7 +112,7 @@ def _restore_sources(workspace: Workspace, reporter: Reporter, radius: float) ->
     unread = {part.file for part in manifest.sources.get("stars", [])} - read
     if any(workspace.damage(part, thorough=part.file not in unread) for part in parts):
         from vmduck.catalogs.ingest import restore_sources
-        from vmduck.crossmatch.references import drop_damaged
+        from vmduck.pipeline.matching.references import drop_damaged
 
         drop_damaged(workspace, reporter)
         restore_sources(workspace, reporter)

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from vmduck.naming.keeping import keep
-from vmduck.naming.tables import READS, candidate_names, to_names, to_rows, to_sightings
+from vmduck.pipeline.naming.keeping import keep
+from vmduck.pipeline.naming.tables import READS, candidate_names, to_names, to_rows, to_sightings
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.jobs import Job, Outcome
@@ -26,7 +26,7 @@ def run_sky(job: Job, sky: Task, reporter: Reporter) -> Outcome:
 
 
 def _record(workspace: Workspace, graph: Graph) -> None:
-    from vmduck.naming.registry import assign
+    from vmduck.pipeline.naming.registry import assign
 
     with Snapshot(workspace, graph).connect(candidate_names.inputs) as con:
         before = to_names(con.sql(READS["registry"]).to_arrow_table())

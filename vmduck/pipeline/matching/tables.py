@@ -6,7 +6,7 @@ the graph, so every build keeps them in step with the results.
 
 from typing import TYPE_CHECKING
 
-from vmduck.crossmatch.positions import MATCH_SQL, moved, pairs_within
+from vmduck.pipeline.matching.positions import MATCH_SQL, moved, pairs_within
 from vmduck.warehouse.steps import sql_step
 from vmduck.warehouse.table import Run, Step, Table, quote_text
 

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import derived_seed, floats, groups, stack
-from vmduck.stages.fitted_tables import FITTED_MEMBERS, FITTED_PIECES, FITTED_STREAMS, FITTED_TRACKS
+from vmduck.pipeline.stages.arrays import derived_seed, floats, groups, stack
+from vmduck.pipeline.stages.fitted_tables import (
+    FITTED_MEMBERS,
+    FITTED_PIECES,
+    FITTED_STREAMS,
+    FITTED_TRACKS,
+)
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run
 
@@ -60,11 +65,11 @@ def fitted_streams(
 ) -> list[Columns]:
     if not fits.num_rows:
         return [{}, {}, {}, {}]
+    from vmduck.pipeline.stages.lanes import AllStars, SearchedStars, forget_patches
     from vmduck.search.tracks.whole.assembling import assemble
     from vmduck.search.tracks.whole.census import Census
     from vmduck.search.tracks.whole.completing import complete
     from vmduck.search.tracks.whole.following import Follower
-    from vmduck.stages.lanes import AllStars, SearchedStars, forget_patches
 
     growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
     searched = SearchedStars.of(run.files, patches, run.settings["fiducial.radius"])
@@ -86,11 +91,11 @@ def fitted_streams(
 
 
 def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
+    from vmduck.pipeline.stages.lanes import as_stars
     from vmduck.search.tracks.whole.assembling import Found
     from vmduck.search.tracks.whole.refining import from_members
     from vmduck.search.tracks.whole.sequence import Limits
     from vmduck.search.tracks.whole.stream import Grown
-    from vmduck.stages.lanes import as_stars
 
     pieces = []
     for fit, (fit_id, rows) in zip(fits.to_pylist(), groups(members, "fit_id"), strict=True):

@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import floats, stack
-from vmduck.stages.lines import HOUGH_SETTINGS, LINE_COLUMNS, line_columns, line_finder
+from vmduck.pipeline.stages.arrays import floats, stack
+from vmduck.pipeline.stages.lines import HOUGH_SETTINGS, LINE_COLUMNS, line_columns, line_finder
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 

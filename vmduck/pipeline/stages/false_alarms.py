@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import stack
+from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from vmduck.stages.arrays import derived_seed, floats, stack
+from vmduck.pipeline.stages.arrays import derived_seed, floats, stack
 from vmduck.warehouse.progress import duration
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
-from vmduck.naming.tables import KEPT
+from vmduck.pipeline.naming.tables import KEPT
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.graph import Graph

@@ -7,8 +7,8 @@ import numpy as np
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cell_directions, cells_within, direction
 from vmduck.catalogs.centres import Centres, own_patches, paper_patches
 from vmduck.errors import VmduckError
-from vmduck.limits import scale_limits
-from vmduck.pipeline import search_graph
+from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.limits import scale_limits
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
@@ -99,7 +99,7 @@ def _automatic(
 def _cover_the_rest(
     workspace: Workspace, kept: list[tuple[float, float]], radius: float
 ) -> list[tuple[float, float]]:
-    from vmduck.covering import cover
+    from vmduck.pipeline.covering import cover
 
     with Snapshot(workspace, search_graph()).connect(["stars"]) as con:
         cells = con.execute(_PLACES, {"size": radius / 14}).fetchnumpy()

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vmduck.crossmatch.tables import REFERENCE_ROWS, REFERENCE_STARS, REFERENCES
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.pipeline import workspace_graph
+from vmduck.pipeline.graph import workspace_graph
+from vmduck.pipeline.matching.tables import REFERENCE_ROWS, REFERENCE_STARS, REFERENCES
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import new_connection

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from vmduck.noise import search_settings
+from vmduck.pipeline.noise import search_settings
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 from vmduck.warehouse.workspace import Manifest

@@ -8,9 +8,9 @@ import numpy as np
 
 from vmduck.catalogs.cells import cells_within
 from vmduck.errors import VmduckError
-from vmduck.limits import scaling_warnings
-from vmduck.patches import choose_patches, stars_in_cells
-from vmduck.pipeline import tasks, workspace_graph
+from vmduck.pipeline.graph import tasks, workspace_graph
+from vmduck.pipeline.limits import scaling_warnings
+from vmduck.pipeline.patches import choose_patches, stars_in_cells
 from vmduck.settings.file import SettingsFile
 from vmduck.settings.recipe import Recipe
 from vmduck.warehouse.executors import Machines

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from vmduck.naming.matching import Sighting, likeness
+from vmduck.pipeline.naming.matching import Sighting, likeness
 
 PREFIX = "VMD "
 CURRENT, ALIAS, DORMANT = "current", "alias", "dormant"

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.naming.keeping import keep, mend
-from vmduck.naming.registry import PREFIX
-from vmduck.naming.tables import NOTE_ENTRIES
-from vmduck.pipeline import tasks, workspace_graph
+from vmduck.pipeline.graph import tasks, workspace_graph
+from vmduck.pipeline.naming.keeping import keep, mend
+from vmduck.pipeline.naming.registry import PREFIX
+from vmduck.pipeline.naming.tables import NOTE_ENTRIES
 from vmduck.query.reading import reading
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.freshness import stale_steps

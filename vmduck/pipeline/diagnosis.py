@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from vmduck.limits import patch_values, scaling_warnings
-from vmduck.noise import calibration_warnings
+from vmduck.pipeline.limits import patch_values, scaling_warnings
+from vmduck.pipeline.noise import calibration_warnings
 from vmduck.warehouse.snapshot import Snapshot, create_view
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cells_inside, cells_near
-from vmduck.diagnosis import warnings_for
+from vmduck.pipeline.diagnosis import warnings_for
+from vmduck.pipeline.stages.arrays import stack
+from vmduck.pipeline.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
 from vmduck.settings.file import SettingsFile
-from vmduck.stages.arrays import stack
-from vmduck.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
 from vmduck.warehouse.snapshot import Snapshot
 
 # Only the stars of a cell that the rim of a disc crosses have their distances measured.

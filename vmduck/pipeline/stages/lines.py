@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from vmduck.stages.arrays import floats, groups, stack
-from vmduck.stages.footprints import read_footprint
+from vmduck.pipeline.stages.arrays import floats, groups, stack
+from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 

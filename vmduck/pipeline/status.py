@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vmduck.pipeline import tasks
+from vmduck.pipeline.graph import tasks
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.snapshot import Snapshot

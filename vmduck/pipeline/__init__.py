@@ -1,0 +1,1 @@
+"""The search as a graph of tables, and the build that makes them."""

@@ -1,0 +1,1 @@
+"""Reference data in a workspace, and the steps that match results with it."""

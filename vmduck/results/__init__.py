@@ -1,0 +1,1 @@
+"""Using the results: cross-matches, notes, exports and the report."""
