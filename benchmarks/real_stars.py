@@ -16,7 +16,7 @@ from common import DATA, scratch, show
 import vmduck
 from vmduck.catalogs.reading import read_catalog
 from vmduck.cli.output import print_rows
-from vmduck.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import match_truth
 from vmduck.mock.field import smooth_field
 
 GD1_PATCH = (146.9, 35.6)

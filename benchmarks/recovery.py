@@ -18,7 +18,7 @@ from skies import CLASSES, EMPTY, LENGTH, N_INJECTED, empty_skies, injected_skie
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.injection.recovery import Matches, match_truth
+from vmduck.experiments.injection.recovery import Matches, match_truth
 
 BINS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0])
 

@@ -18,8 +18,8 @@ from common import measured, scratch, show
 
 import vmduck
 from vmduck.catalogs.centres import paper_patches
+from vmduck.experiments.injection.recovery import match_truth
 from vmduck.geometry import unit_vectors
-from vmduck.injection.recovery import match_truth
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import StreamSpec
 from vmduck.pipeline.graph import open_snapshot, tasks

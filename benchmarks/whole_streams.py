@@ -19,7 +19,7 @@ from wide_skies import LENGTHS, SCAN_ONLY, sky_of_length
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import match_truth
 from vmduck.mock import frames
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import random_stream

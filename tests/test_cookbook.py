@@ -13,11 +13,11 @@ from typer.main import get_command
 import vmduck
 from tests.helpers import STREAM, frame, rows
 from vmduck.cli import app
-from vmduck.crossmatch.galstreams import read_tracks
-from vmduck.export.galstreams import export_tracks
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.matching.references import GALSTREAMS, store
 from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
+from vmduck.results.crossmatch.galstreams import read_tracks
+from vmduck.results.export.galstreams import export_tracks
 from vmduck.warehouse.workspace import Workspace
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -2,8 +2,8 @@ import pytest
 
 import vmduck
 from tests.helpers import rows
-from vmduck.copying import copy_workspace
 from vmduck.errors import VmduckError
+from vmduck.experiments.copying import copy_workspace
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.status import table_statuses
 from vmduck.warehouse.workspace import Workspace

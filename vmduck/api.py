@@ -116,6 +116,6 @@ def figures(workspace: str | Path = DEFAULT_WORKSPACE) -> Mapping[str, "Figure"]
 
     >>> figures("w")["candidate-1"].savefig("candidate.pdf")  # doctest: +SKIP
     """
-    from vmduck.report.figures import Figures
+    from vmduck.results.report.figures import Figures
 
     return Figures(workspace)

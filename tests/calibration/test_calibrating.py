@@ -8,12 +8,12 @@ import pytest
 
 import vmduck
 from tests.helpers import CENTRES, STREAM, frame, published, rows
-from vmduck.calibration import calibrating
-from vmduck.calibration.calibrating import TWIN_NAME, run_calibration
-from vmduck.calibration.null_patches import spread_out
 from vmduck.catalogs.cells import direction
 from vmduck.catalogs.centres import paper_patches
 from vmduck.errors import VmduckError
+from vmduck.experiments.calibration import calibrating
+from vmduck.experiments.calibration.calibrating import TWIN_NAME, run_calibration
+from vmduck.experiments.calibration.null_patches import spread_out
 from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

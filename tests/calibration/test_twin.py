@@ -4,7 +4,7 @@ import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
 
-from vmduck.calibration.twin import INPUTS, write_twin
+from vmduck.experiments.calibration.twin import INPUTS, write_twin
 from vmduck.pipeline.graph import search_graph
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.snapshot import new_connection

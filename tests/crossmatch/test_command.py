@@ -2,9 +2,9 @@ import pandas as pd
 
 import vmduck
 from tests.helpers import CLUSTER, frame, rows
-from vmduck.crossmatch.files import star_rows
 from vmduck.pipeline.matching.references import store
 from vmduck.pipeline.matching.tables import REFERENCE_STARS
+from vmduck.results.crossmatch.files import star_rows
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -7,8 +7,8 @@ import pytest
 
 from tests.tap_server import TapServer
 from vmduck.catalogs.fetch import client
-from vmduck.crossmatch import dr3 as module
-from vmduck.crossmatch.dr3 import Lookup
+from vmduck.results.crossmatch import dr3 as module
+from vmduck.results.crossmatch.dr3 import Lookup
 from vmduck.warehouse.progress import Reporter
 
 N, FIRST = 200, 2**60 + 1

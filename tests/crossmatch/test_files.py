@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 from vmduck.catalogs.reading import read_catalog
-from vmduck.crossmatch.files import object_rows, star_rows
 from vmduck.errors import VmduckError
+from vmduck.results.crossmatch.files import object_rows, star_rows
 from vmduck.warehouse.progress import Reporter
 
 

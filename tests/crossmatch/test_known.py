@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from astropy.coordinates import SkyCoord
 
-from vmduck.crossmatch.galstreams import read_tracks
 from vmduck.errors import VmduckError
+from vmduck.results.crossmatch.galstreams import read_tracks
 
 STEPS = ("known_tracks", "known_overlaps", "known_matches")
 

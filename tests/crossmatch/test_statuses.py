@@ -7,7 +7,7 @@ import pytest
 from astropy.table import Table
 
 from tests.helpers import rows
-from vmduck.crossmatch.own_columns import listed_rows, read_own
+from vmduck.results.crossmatch.own_columns import listed_rows, read_own
 from vmduck.warehouse.progress import Reporter
 
 HEADER = ["source_id", "ra", "dec", "status", "vmduck_status", "B", "b", 'it\'s "x"', "code", "big"]
@@ -61,7 +61,7 @@ def test_every_row_has_a_status_beside_its_own_columns(cli, copy, tmp_path):
 
 
 def test_a_large_file_keeps_its_first_columns_and_writes_all(cli, copy, tmp_path, monkeypatch):
-    monkeypatch.setattr("vmduck.crossmatch.stars.MAX_FIELDS", 2)
+    monkeypatch.setattr("vmduck.results.crossmatch.stars.MAX_FIELDS", 2)
     (tmp_path / "a.csv").write_text("name,ra,dec\nx,1,2\n")
     result = cli("crossmatch", "stars", tmp_path / "a.csv", "-w", copy, "-o", tmp_path / "b.csv")
     assert "first 2 columns" in result.err

@@ -6,7 +6,7 @@ from astropy.table import Table
 
 import vmduck
 from tests.helpers import rows
-from vmduck.crossmatch.galstreams import read_tracks
+from vmduck.results.crossmatch.galstreams import read_tracks
 
 FIRST, SECOND = '=1+1, "σ" <b> 😀', "# it's\n\nlong"
 

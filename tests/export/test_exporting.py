@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.helpers import frame, rows
-from vmduck.crossmatch.galstreams import read_tracks
-from vmduck.export import astronomical
 from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
+from vmduck.results.crossmatch.galstreams import read_tracks
+from vmduck.results.export import astronomical
 
 AWKWARD = """
     FROM (VALUES

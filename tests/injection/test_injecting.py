@@ -8,9 +8,9 @@ import pytest
 
 import vmduck
 from tests.helpers import frame, published, rows
-from vmduck.copying import copy_workspace
-from vmduck.injection.coverage import error_model
-from vmduck.injection.planning import Grid, simulated_rounds
+from vmduck.experiments.copying import copy_workspace
+from vmduck.experiments.injection.coverage import error_model
+from vmduck.experiments.injection.planning import Grid, simulated_rounds
 from vmduck.mock.stream import StreamSpec, make_stream
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

@@ -2,7 +2,7 @@ import duckdb
 import pyarrow as pa
 import pytest
 
-from vmduck.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import match_truth
 
 TRUTH = pa.table({"source_id": range(60), "name": ["a"] * 20 + ["it's"] * 20 + ["lost"] * 20})
 

@@ -1,6 +1,6 @@
 import vmduck
 from tests.helpers import frame, published, rows
-from vmduck import stability
+from vmduck.experiments import stability
 from vmduck.pipeline.graph import open_snapshot
 
 

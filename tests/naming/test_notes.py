@@ -5,7 +5,7 @@ import pytest
 
 import vmduck
 from tests.helpers import CENTRES, rows
-from vmduck.copying import copy_workspace
+from vmduck.experiments.copying import copy_workspace
 from vmduck.pipeline.naming import keeping
 from vmduck.warehouse.workspace import Workspace
 

@@ -3,8 +3,8 @@ import pytest
 
 import vmduck
 from tests.report.helpers import panel, plant_long_candidate, show
-from vmduck.report.page import render
-from vmduck.report.results import load_results
+from vmduck.results.report.page import render
+from vmduck.results.report.results import load_results
 
 
 def planted(built, origin):

@@ -12,11 +12,11 @@ from astropy.coordinates import SkyCoord
 import vmduck
 from tests.helpers import rows
 from tests.report.helpers import panel, replace
-from vmduck.report import diagnostics
-from vmduck.report.field import MAX_DRAWN
-from vmduck.report.hough import HoughSpaces
-from vmduck.report.page import picture, render
-from vmduck.report.results import load_results
+from vmduck.results.report import diagnostics
+from vmduck.results.report.field import MAX_DRAWN
+from vmduck.results.report.hough import HoughSpaces
+from vmduck.results.report.page import picture, render
+from vmduck.results.report.results import load_results
 
 HOSTILE = "<script>alert(1)</script> $\\frac$"
 

@@ -12,9 +12,9 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 
 from tests.report.helpers import panel
-from vmduck.report.area import SearchedArea
-from vmduck.report.labels import Label, write_labels
-from vmduck.report.sky import sky_figure
+from vmduck.results.report.area import SearchedArea
+from vmduck.results.report.labels import Label, write_labels
+from vmduck.results.report.sky import sky_figure
 
 SKIES = {
     "north": [(146.9, 35.6)],

@@ -8,7 +8,7 @@ from astropy.coordinates import Galactocentric, SkyCoord
 
 import vmduck
 from tests.helpers import CENTRES, CLUSTER, QUICK, STREAM, frame, rows
-from vmduck.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import match_truth
 
 PATCH = 35600700
 

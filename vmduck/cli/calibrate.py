@@ -38,10 +38,10 @@ def calibrate(
     Without files, that sky is a smooth twin of your own stars. An interrupted run goes on.
     """
     from vmduck.api import connect
-    from vmduck.calibration.calibrating import run_calibration
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.output import print_rows
     from vmduck.cli.summary import print_summary
+    from vmduck.experiments.calibration.calibrating import run_calibration
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.workspace import Workspace
 

@@ -90,9 +90,9 @@ def galstreams(
     ] = None,
 ) -> None:
     """Label the results as known or new, and list the known streams that were not found."""
-    from vmduck.crossmatch.galstreams import read_tracks
     from vmduck.pipeline.matching.references import GALSTREAMS, store
     from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
+    from vmduck.results.crossmatch.galstreams import read_tracks
 
     target = _built(workspace)
     store(target, REFERENCE_TRACKS, GALSTREAMS, read_tracks(tracks))
@@ -118,9 +118,9 @@ def gaia_dr3(
     from vmduck.api import connect
     from vmduck.catalogs.releases import SIMULATED, workspace_release
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.crossmatch.dr3 import Lookup
     from vmduck.pipeline.matching.references import GAIA_DR3, store
     from vmduck.pipeline.matching.tables import REFERENCE_DR3
+    from vmduck.results.crossmatch.dr3 import Lookup
 
     if files and url:
         raise VmduckError("Give either files or --url, not both.")
@@ -170,11 +170,11 @@ def stars(
     """Give the status of each star of a file, and each result's purity and completeness."""
     from vmduck.catalogs.releases import workspace_release
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.crossmatch.files import star_rows
-    from vmduck.crossmatch.own_columns import with_status
-    from vmduck.crossmatch.stars import store_stars
-    from vmduck.export.exporting import check_file, export_arrow
     from vmduck.pipeline.graph import open_snapshot
+    from vmduck.results.crossmatch.files import star_rows
+    from vmduck.results.crossmatch.own_columns import with_status
+    from vmduck.results.crossmatch.stars import store_stars
+    from vmduck.results.export.exporting import check_file, export_arrow
 
     if out:
         check_file(out, force=force)
@@ -212,9 +212,9 @@ def objects(
 ) -> None:
     """Name the compact objects from a file of clusters or dwarfs."""
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.crossmatch.files import object_rows
     from vmduck.pipeline.matching.references import store
     from vmduck.pipeline.matching.tables import REFERENCE_OBJECTS
+    from vmduck.results.crossmatch.files import object_rows
 
     target, name = _built(workspace), name or file.name
     with ConsoleReporter() as reporter:
@@ -239,7 +239,7 @@ def forget(
 
 
 def _built(folder: Path) -> "Workspace":
-    from vmduck.copying import require_built
+    from vmduck.experiments.copying import require_built
     from vmduck.warehouse.workspace import Workspace
 
     workspace = Workspace.open(folder)
@@ -260,7 +260,7 @@ def _columns(pairs: list[str] | None) -> dict[str, str]:
 def _match(workspace: "Workspace", summaries: list[str], *values: Any) -> None:
     from vmduck.api import connect
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.crossmatch.refreshing import refresh
+    from vmduck.results.crossmatch.refreshing import refresh
 
     with ConsoleReporter() as reporter:
         refresh(workspace, reporter)

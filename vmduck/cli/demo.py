@@ -16,8 +16,8 @@ def demo(
 
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.summary import print_summary
-    from vmduck.demo import run_demo
-    from vmduck.report.writing import write_report
+    from vmduck.experiments.demo import run_demo
+    from vmduck.results.report.writing import write_report
 
     with ConsoleReporter() as reporter:
         verdict = run_demo(workspace, reporter)

@@ -42,7 +42,7 @@ def export(
     from vmduck.pipeline.graph import open_snapshot
 
     if galstreams:
-        from vmduck.export.galstreams import export_tracks
+        from vmduck.results.export.galstreams import export_tracks
 
         if source or style:
             raise VmduckError("--galstreams takes no table, file or --format. Export those apart.")
@@ -55,7 +55,7 @@ def export(
         raise VmduckError(
             "Name a table or query and a file, as in `vmduck export candidates candidates.fits`."
         )
-    from vmduck.export.exporting import export_rows
+    from vmduck.results.export.exporting import export_rows
 
     count = export_rows(open_snapshot(workspace), source, out, print_note, style, force=force)
     print(f"Wrote {count:,} row{'s' * (count != 1)} to {out}.")

@@ -73,8 +73,8 @@ def inject(
     """
     from vmduck.api import connect
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.injection import injecting
-    from vmduck.injection.planning import Grid
+    from vmduck.experiments.injection import injecting
+    from vmduck.experiments.injection.planning import Grid
     from vmduck.warehouse.executors import Machines
     from vmduck.warehouse.workspace import Workspace
 

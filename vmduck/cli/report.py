@@ -39,7 +39,7 @@ def report(
     """Write the results as one HTML page that works offline."""
     if file_format and not figures:
         raise VmduckError("--format is for the figures' files. Add --figures FOLDER.")
-    from vmduck.report.writing import write_report
+    from vmduck.results.report.writing import write_report
 
     page = write_report(
         workspace,

@@ -36,7 +36,7 @@ def stability(
     from vmduck.api import connect
     from vmduck.cli.console import ConsoleReporter
     from vmduck.cli.output import print_rows
-    from vmduck.stability import check_stability
+    from vmduck.experiments.stability import check_stability
     from vmduck.warehouse.workspace import Workspace
 
     with ConsoleReporter() as reporter:

@@ -32,7 +32,7 @@ def write_parquet(table: Table, batches: pa.RecordBatchReader, path: Path) -> in
     """Units and descriptions go in the header that astropy reads."""
     from astropy.table.meta import get_yaml_from_table
 
-    from vmduck.export.astronomical import astropy_table
+    from vmduck.results.export.astronomical import astropy_table
 
     lines = get_yaml_from_table(astropy_table(table, batches.schema.empty_table()))
     header = {"table_meta_yaml": "\n".join(lines)}

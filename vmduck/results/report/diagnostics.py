@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
-from vmduck.report.style import COLOURS, INK, MUTED, NARROW, WIDE, blank, dress, legend
+from vmduck.results.report.style import COLOURS, INK, MUTED, NARROW, WIDE, blank, dress, legend
 from vmduck.warehouse.snapshot import Snapshot
 
 _MAX_CURVES = 200

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from vmduck.pipeline.status import table_statuses
-from vmduck.report.figures import Figures
-from vmduck.report.results import records
+from vmduck.results.report.figures import Figures
+from vmduck.results.report.results import records
 
 _PACKAGES = (
     *("vmduck", "duckdb", "numpy", "numba", "torch", "nflows", "astropy"),

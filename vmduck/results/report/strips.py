@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from vmduck.report.labels import Label, write_labels
-from vmduck.report.scene import Scene
-from vmduck.report.style import INK, KNOWN, KNOWN_TEXT, dress, known_entry
+from vmduck.results.report.labels import Label, write_labels
+from vmduck.results.report.scene import Scene
+from vmduck.results.report.style import INK, KNOWN, KNOWN_TEXT, dress, known_entry
 
 _BENT = 2.0  # deg: a track that ranges further in φ₂ gets a panel in which it is straight
 _TITLES = {

@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from vmduck.errors import VmduckError
-from vmduck.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import match_truth
 from vmduck.mock.cluster import ClusterSpec
 from vmduck.mock.sky import MockSky, mock_sky
 from vmduck.mock.stream import StreamSpec

@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from vmduck.errors import VmduckError
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.searched import Account, search_account
-from vmduck.report import diagnostics
-from vmduck.report.area import SearchedArea, searched_patches
-from vmduck.report.field import Field
-from vmduck.report.hough import HoughSpaces
-from vmduck.report.panels import result_figure
-from vmduck.report.results import Result, load_results
-from vmduck.report.scene import Scene
-from vmduck.report.sky import MAX_STARS, sky_figure
-from vmduck.report.style import MUTED
+from vmduck.results.report import diagnostics
+from vmduck.results.report.area import SearchedArea, searched_patches
+from vmduck.results.report.field import Field
+from vmduck.results.report.hough import HoughSpaces
+from vmduck.results.report.panels import result_figure
+from vmduck.results.report.results import Result, load_results
+from vmduck.results.report.scene import Scene
+from vmduck.results.report.sky import MAX_STARS, sky_figure
+from vmduck.results.report.style import MUTED
 from vmduck.settings.file import SettingsFile
 
 

@@ -10,9 +10,9 @@ from astropy.coordinates import UnitSphericalRepresentation
 from astropy.table import QTable
 
 from vmduck.errors import VmduckError
-from vmduck.export.streamed import FORMULA
-from vmduck.export.targets import aside, checked_target
 from vmduck.query.reading import reading
+from vmduck.results.export.streamed import FORMULA
+from vmduck.results.export.targets import aside, checked_target
 from vmduck.warehouse.snapshot import Snapshot
 
 _MOTION = u.mas / u.yr

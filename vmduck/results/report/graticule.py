@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from vmduck.geometry import to_radec, unit_vectors
-from vmduck.report.style import HALO, INK, MUTED
+from vmduck.results.report.style import HALO, INK, MUTED
 
 _LOCAL = 70  # deg: points within this of their middle get a map of their own region
 _SPACINGS = (1, 2, 5, 10, 15, 20, 30, 60)  # deg

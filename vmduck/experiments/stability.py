@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmduck.copying import copy_workspace, require_built
 from vmduck.errors import VmduckError
-from vmduck.injection.recovery import (
+from vmduck.experiments.copying import copy_workspace, require_built
+from vmduck.experiments.injection.recovery import (
     CANDIDATE_STARS,
     FIT_STARS,
     MIN_SHARE,

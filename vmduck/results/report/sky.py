@@ -10,11 +10,11 @@ from duckdb import DuckDBPyConnection
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vmduck.report.area import SearchedArea
-from vmduck.report.graticule import Box, SkyFrame, is_local
-from vmduck.report.labels import Label, write_labels
-from vmduck.report.results import Result
-from vmduck.report.style import (
+from vmduck.results.report.area import SearchedArea
+from vmduck.results.report.graticule import Box, SkyFrame, is_local
+from vmduck.results.report.labels import Label, write_labels
+from vmduck.results.report.results import Result
+from vmduck.results.report.style import (
     COLOURS,
     FIELD,
     INK,

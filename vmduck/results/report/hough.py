@@ -10,8 +10,8 @@ from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.lines import line_finder
-from vmduck.report.area import patch_frame
-from vmduck.report.results import LIKELY, SAME_SHARE, Result
+from vmduck.results.report.area import patch_frame
+from vmduck.results.report.results import LIKELY, SAME_SHARE, Result
 from vmduck.search.lines.hough import LineFinder
 
 _PROTOCLUSTERS = f"""

@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from scipy.spatial import KDTree
 
-from vmduck.report.style import HALO
+from vmduck.results.report.style import HALO
 
 _SIZE = 8.5  # pt
 _CLEAR = 1.3 * _SIZE  # pt between the discs of two names

@@ -14,7 +14,6 @@ from vmduck.catalogs.columns import find_column
 from vmduck.catalogs.fetch.adql import number
 from vmduck.catalogs.reading import MEASURES, Catalog, explained, read_catalog
 from vmduck.catalogs.values import identifiers, numbers
-from vmduck.crossmatch.files import PLACED, file_release
 from vmduck.errors import VmduckError
 from vmduck.pipeline.matching.positions import (
     EPOCHS,
@@ -24,6 +23,7 @@ from vmduck.pipeline.matching.positions import (
     pairs_within,
     workspace_epoch,
 )
+from vmduck.results.crossmatch.files import PLACED, file_release
 from vmduck.warehouse.progress import Reporter
 
 if TYPE_CHECKING:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vmduck.calibration import twin
-from vmduck.calibration.null_patches import spread_out, with_exclusions
 from vmduck.catalogs.centres import Centres
 from vmduck.catalogs.finding import expand
 from vmduck.catalogs.ingest import ingest_into
 from vmduck.catalogs.reading import explained
 from vmduck.errors import VmduckError
+from vmduck.experiments.calibration import twin
+from vmduck.experiments.calibration.null_patches import spread_out, with_exclusions
 from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot, tasks
 from vmduck.pipeline.noise import CALIBRATION, search_settings, surprise_warnings

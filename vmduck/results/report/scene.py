@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from vmduck.report.field import MAX_DRAWN, Field
-from vmduck.report.results import LIKELY, Result
-from vmduck.report.style import COLOURS, FIELD
+from vmduck.results.report.field import MAX_DRAWN, Field
+from vmduck.results.report.results import LIKELY, Result
+from vmduck.results.report.style import COLOURS, FIELD
 
 _MIN_HALF_WIDTH = 2.9  # deg
 _PER_SQUARE_INCH = 400  # field stars

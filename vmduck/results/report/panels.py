@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmduck.report.hough import HoughSpace
-from vmduck.report.layout import arrange
-from vmduck.report.scene import Scene
-from vmduck.report.strips import draw_strips, strip_names
-from vmduck.report.style import HALO, INK, KNOWN, blank, dress, known_entry, legend
+from vmduck.results.report.hough import HoughSpace
+from vmduck.results.report.layout import arrange
+from vmduck.results.report.scene import Scene
+from vmduck.results.report.strips import draw_strips, strip_names
+from vmduck.results.report.style import HALO, INK, KNOWN, blank, dress, known_entry, legend
 
 
 def result_figure(scene: Scene, hough: HoughSpace | None, narrow: bool = False) -> Figure:

@@ -9,13 +9,13 @@ import duckdb
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
-from vmduck.export.annotations import with_notes
-from vmduck.export.database import write_database
-from vmduck.export.streamed import write_csv, write_parquet
-from vmduck.export.targets import aside, checked_target
 from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
 from vmduck.query.reading import note_gaps, reading, require_read_only, statements
+from vmduck.results.export.annotations import with_notes
+from vmduck.results.export.database import write_database
+from vmduck.results.export.streamed import write_csv, write_parquet
+from vmduck.results.export.targets import aside, checked_target
 from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Table, quote_name
@@ -135,7 +135,7 @@ def _write_batches(table: Table, batches: pa.RecordBatchReader, style: str, path
     try:
         if style in ("csv", "parquet"):
             return (write_csv if style == "csv" else write_parquet)(table, batches, path)
-        from vmduck.export.astronomical import write_with_astropy
+        from vmduck.results.export.astronomical import write_with_astropy
 
         return write_with_astropy(table, batches, style, path)
     except OSError as error:

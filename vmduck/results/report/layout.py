@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vmduck.report.style import NARROW, WIDE
+from vmduck.results.report.style import NARROW, WIDE
 
 # All lengths are in inches.
 _STRIPS = {"counts": 0.75, "positions": 1.7, "offsets": 1, "pmra": 1.1, "pmdec": 1.1}

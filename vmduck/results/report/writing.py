@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from vmduck.errors import VmduckError
-from vmduck.report.figures import Figures
-from vmduck.report.page import picture, render
+from vmduck.results.report.figures import Figures
+from vmduck.results.report.page import picture, render
 from vmduck.warehouse.files import write_atomically
 
 _PAGE_START = b"<!DOCTYPE html>\n<!-- vmduck report -->"
