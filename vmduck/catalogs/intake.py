@@ -18,7 +18,7 @@ from vmduck.catalogs.reading import Batch, Catalog
 from vmduck.catalogs.seen import SeenIds
 from vmduck.catalogs.tables import INGESTS, REJECTED_ROWS, SOURCES
 from vmduck.catalogs.values import position_ids
-from vmduck.settings.resources import EXPECTATIONS_DIR
+from vmduck.settings.resources import SUITE_DIRS
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.table import Table, quote_text
@@ -141,7 +141,7 @@ class Intake:
             con.execute(f"SET temp_directory = {quote_text(self._scratch / 'spill')}")
             con.execute("SET enable_progress_bar = false")
             con.execute(f"CREATE VIEW {table} AS {read_files(files)}")
-            return Suite.load([EXPECTATIONS_DIR], declared).validate(con, "new rows")
+            return Suite.load(SUITE_DIRS, declared).validate(con, "new rows")
 
     def _reject(self, key: str, file: str, reason: str, count: int, known: dict[str, Any]) -> None:
         schema = _schema(REJECTED_ROWS)

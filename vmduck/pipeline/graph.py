@@ -8,7 +8,7 @@ from typing import Any
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.tables import SOURCES
 from vmduck.pipeline.limits import patch_values
-from vmduck.pipeline.matching.tables import REFERENCES, crossmatch_steps
+from vmduck.pipeline.matching.tables import CATALOG_STARS_STEP, REFERENCES
 from vmduck.pipeline.naming.tables import KEPT, candidate_names
 from vmduck.pipeline.noise import noise_values
 from vmduck.pipeline.stages import (
@@ -25,7 +25,7 @@ from vmduck.pipeline.stages import (
     tracks,
 )
 from vmduck.query.user_tables import with_user_tables
-from vmduck.settings.resources import EXPECTATIONS_DIR, SQL_DIR
+from vmduck.settings.resources import SQL_DIR, SUITE_DIRS
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.snapshot import Snapshot
@@ -53,12 +53,12 @@ _NO_EXCLUSIONS: dict[str, Any] = {"vetoed_phi": [], "vetoed_lam": [], "masks": [
 
 @cache
 def search_graph() -> Graph:
-    steps = [sql_step(path) for path in sorted(SQL_DIR.glob("*.sql")) if path != _MACROS]
+    steps = [sql_step(path) for path in sorted(SQL_DIR.glob("*/[!_]*.sql"))]
     for module in _STAGE_MODULES:
         steps += [value for value in vars(module).values() if isinstance(value, Step)]
-    steps += [candidate_names, *crossmatch_steps()]
+    steps += [candidate_names, CATALOG_STARS_STEP]
     return Graph(
-        SOURCES + REFERENCES + KEPT, steps, _MACROS.read_text(encoding="utf-8"), [EXPECTATIONS_DIR]
+        SOURCES + REFERENCES + KEPT, steps, _MACROS.read_text(encoding="utf-8"), SUITE_DIRS
     )
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from duckdb import DuckDBPyConnection
 
-MATCH_SQL = SQL_DIR / "crossmatch"
+MATCH_SQL = SQL_DIR / "results"
 EPOCHS = {"DR2": 2015.5, "DR3": 2016.0}  # Lindegren et al. 2018 and 2021
 MAX_RADIUS = 3600.0  # arcsec
 _CELL_RADII = 8  # a circle then touches 1.6 cells on average

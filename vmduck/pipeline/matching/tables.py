@@ -6,8 +6,7 @@ the graph, so every build keeps them in step with the results.
 
 from typing import TYPE_CHECKING
 
-from vmduck.pipeline.matching.positions import MATCH_SQL, moved, pairs_within
-from vmduck.warehouse.steps import sql_step
+from vmduck.pipeline.matching.positions import moved, pairs_within
 from vmduck.warehouse.table import Run, Step, Table, quote_text
 
 if TYPE_CHECKING:
@@ -151,13 +150,11 @@ def match_catalogs(con: "DuckDBPyConnection", run: Run) -> "list[pa.Table]":
 REFERENCES = (REFERENCE_TRACKS, REFERENCE_DR3, REFERENCE_STARS, REFERENCE_ROWS, REFERENCE_OBJECTS)
 
 
-def crossmatch_steps() -> list[Step]:
-    catalog_stars = Step(
-        tables=(CATALOG_STARS,),
-        inputs=frozenset({"reference_stars", "stars", "fiducial_stars"}),
-        settings=frozenset(),
-        definition="version 1",
-        per_patch=False,
-        make=match_catalogs,
-    )
-    return [catalog_stars, *map(sql_step, sorted(MATCH_SQL.glob("[!_]*.sql")))]
+CATALOG_STARS_STEP = Step(
+    tables=(CATALOG_STARS,),
+    inputs=frozenset({"reference_stars", "stars", "fiducial_stars"}),
+    settings=frozenset(),
+    definition="version 1",
+    per_patch=False,
+    make=match_catalogs,
+)
