@@ -14,7 +14,7 @@ from vmduck.mock.stream import StreamSpec
 from vmduck.pipeline.graph import search_graph
 from vmduck.warehouse.workspace import FORMAT_VERSION
 
-ARCHIVE = Path(__file__).parents[1] / "tests" / "formats" / f"workspace-{FORMAT_VERSION}.zip"
+ARCHIVE = Path(__file__).parents[1] / "tests/end_to_end/formats" / f"workspace-{FORMAT_VERSION}.zip"
 CENTRE = (185.4, 50.0)
 SETTINGS = {"search.step": 6, "search.min_stars": 150, "roi.min_stars": 60, "roi.top_stars": 50}
 

@@ -20,7 +20,7 @@ from vmduck.results.crossmatch.galstreams import read_tracks
 from vmduck.results.export.galstreams import export_tracks
 from vmduck.warehouse.workspace import Workspace
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def blocks(page, language):

@@ -16,7 +16,7 @@ from vmduck.pipeline.graph import open_snapshot
 from vmduck.warehouse.workspace import Workspace
 
 pytestmark = pytest.mark.xdist_group("faults")
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def hear_ctrl_c():

@@ -11,7 +11,7 @@ from astropy.coordinates import SkyCoord
 
 import vmduck
 from tests.helpers import rows
-from tests.report.helpers import panel, replace
+from tests.results.report.helpers import panel, replace
 from vmduck.results.report import diagnostics
 from vmduck.results.report.field import MAX_DRAWN
 from vmduck.results.report.hough import HoughSpaces

@@ -67,7 +67,9 @@ def test_real_uncut_motions_are_not_called_tight(data, tmp_path, name):
 
 
 def test_the_first_format_has_an_account_that_needs_no_heavy_import(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parent / "formats/workspace-1.zip") as archive:
+    with zipfile.ZipFile(
+        Path(__file__).parents[1] / "end_to_end/formats/workspace-1.zip"
+    ) as archive:
         archive.extractall(tmp_path)
     script = """
 import sys

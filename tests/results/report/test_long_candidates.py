@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import vmduck
-from tests.report.helpers import panel, plant_long_candidate, show
+from tests.results.report.helpers import panel, plant_long_candidate, show
 from vmduck.results.report.page import render
 from vmduck.results.report.results import load_results
 
