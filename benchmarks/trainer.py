@@ -14,7 +14,7 @@ import torch
 from vmduck.scoring.cpu.compiled import CompiledTrainer
 from vmduck.scoring.reference import NflowsTrainer
 from vmduck.scoring.stacked import StackedTrainer
-from vmduck.scoring.training import Job, Trainer, network_for
+from vmduck.scoring.training import FlowJob, Trainer, network_for
 from vmduck.settings.recipe import load_recipe
 
 STARS = 150_000  # about those near the fiducial region of one patch
@@ -27,7 +27,9 @@ def star_passes_per_second(trainer: Trainer, model: str, steps: int, flows: int 
     def seconds(steps: int) -> float:
         recipe = load_recipe(model, {"steps": steps, "average_epochs": 1})
         rows = np.arange(STARS)
-        jobs = [Job(table, rows, (0,), (1, 2, 3, 4, 5), (seed,), recipe) for seed in range(flows)]
+        jobs = [
+            FlowJob(table, rows, (0,), (1, 2, 3, 4, 5), (seed,), recipe) for seed in range(flows)
+        ]
         start = time.process_time()
         trainer.train(jobs, 1, lambda _: None)
         return time.process_time() - start

@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
-from tests.pipeline.test_searched import field
 
 import vmduck
 from tests.helpers import rows
+from tests.pipeline.test_searched import field
 from vmduck.pipeline.graph import tasks
 from vmduck.pipeline.limits import scaled_limits
 from vmduck.settings.file import SettingsFile

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from vmduck.scoring.inputs import Stars
-from vmduck.scoring.training import Job
+from vmduck.scoring.inputs import TrainingStars
+from vmduck.scoring.training import FlowJob
 from vmduck.settings.recipe import Recipe
 
 
@@ -15,7 +15,7 @@ def make_job():
         table = rng.normal(size=(n, context + features))
         table += 0.5 * np.roll(table, 1, axis=1) ** 2 - 0.5
         columns = tuple(range(context + features))
-        return Job(
+        return FlowJob(
             table.astype(np.float32),
             np.arange(n),
             columns[:context],
@@ -50,6 +50,8 @@ def make_stars():
         radius, angle = 11 * np.sqrt(rng.random(n)), rng.uniform(0, 2 * np.pi, n)
         position = np.c_[radius * np.cos(angle), radius * np.sin(angle)]
         photometry = np.c_[20.3 - rng.exponential(1.5, n), rng.uniform(0.45, 1.05, n)]
-        return Stars(position, rng.normal(0, 5, (n, 2)), photometry[:, :bands], radius < 10, 11.0)
+        return TrainingStars(
+            position, rng.normal(0, 5, (n, 2)), photometry[:, :bands], radius < 10, 11.0
+        )
 
     return make

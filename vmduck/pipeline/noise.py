@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmduck.settings.resources import MODELS_DIR
-from vmduck.settings.sections import Candidate
+from vmduck.settings.sections import CandidateSection
 from vmduck.warehouse.workspace import Manifest
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def search_settings(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def default_threshold() -> float:
-    return _default_noise().threshold(Candidate().false_per_patch)
+    return _default_noise().threshold(CandidateSection().false_per_patch)
 
 
 def calibration_warnings(manifest: Manifest, values: Mapping[str, Any]) -> list[str]:

@@ -13,7 +13,7 @@ from vmduck.errors import VmduckError
 from vmduck.scoring.devices import kernel_works
 from vmduck.scoring.flows import CURVE_POINTS, loss_curve, run_jobs
 from vmduck.scoring.inputs import Window, WindowScores
-from vmduck.scoring.training import Fit, Job, Tick, map_threads
+from vmduck.scoring.training import FlowJob, Tick, TrainedFlow, map_threads
 from vmduck.settings.recipe import Recipe
 
 _FLOW_SHARE = 0.3  # of CATHODE's time, for the progress bar
@@ -25,8 +25,8 @@ class Contest:
 
     window: Window
     pm: np.ndarray  # (N,) mas/yr, along the window's axis
-    signal: Job  # ANODE's two flows: only their rows, columns and seeds matter to CWoLa
-    control: Job
+    signal: FlowJob  # ANODE's two flows: only their rows, columns and seeds matter to CWoLa
+    control: FlowJob
     result: WindowScores  # to fill in
 
 
@@ -40,7 +40,7 @@ def classify_windows(
     """Fill in each contest's result. Flows train on `device`, and classifiers on the CPU."""
     if not kernel_works():
         raise VmduckError(f"The {recipe.method} model needs numba. Reinstall it, or use anode.")
-    flows: Sequence[Fit | None] = [None] * len(contests)
+    flows: Sequence[TrainedFlow | None] = [None] * len(contests)
     before, done = 0.0, 0
     if recipe.method == "cathode":
         before = _FLOW_SHARE
@@ -59,7 +59,7 @@ def classify_windows(
     map_threads(work, range(len(contests)), threads, tick)
 
 
-def _classify(contest: Contest, flow: Fit | None, alive: Callable[[float], None]) -> None:
+def _classify(contest: Contest, flow: TrainedFlow | None, alive: Callable[[float], None]) -> None:
     from vmduck.scoring.cpu.classifier import ClassifierTrainer
 
     job, recipe = contest.signal, contest.signal.recipe
@@ -76,7 +76,7 @@ def _classify(contest: Contest, flow: Fit | None, alive: Callable[[float], None]
         reference_fold = np.full(len(reference), -1)
     label = np.r_[np.ones(len(stars), "f4"), np.zeros(len(reference), "f4")]
     folds, scored = np.r_[fold, reference_fold], np.searchsorted(job.rows, job.score_rows)
-    template = Job(
+    template = FlowJob(
         np.column_stack([np.vstack([stars, reference]), label]),
         rows=job.rows,
         context=inputs,
@@ -118,7 +118,7 @@ def _classifier_recipe(recipe: Recipe) -> Recipe:
     )
 
 
-def _draw(flow: Fit, stars: np.ndarray) -> np.ndarray:
+def _draw(flow: TrainedFlow, stars: np.ndarray) -> np.ndarray:
     """Rows like `stars` (n, columns), with the same context and features drawn from the flow."""
     from vmduck.scoring.cpu.sampler import Sampler
 

@@ -7,7 +7,7 @@ share one map, so its Jacobian cancels in their ratio.
 import numpy as np
 from scipy.special import ndtri
 
-from vmduck.scoring.inputs import Stars
+from vmduck.scoring.inputs import TrainingStars
 
 PM_COLUMN = 2  # the columns are position (2), proper motion (2), then photometry
 
@@ -15,7 +15,7 @@ PM_COLUMN = 2  # the columns are position (2), proper motion (2), then photometr
 _RINGS, _SECTORS, _COVERED_SHARE = 3, 8, 0.1
 
 
-def gaussian_columns(stars: Stars) -> np.ndarray:
+def gaussian_columns(stars: TrainingStars) -> np.ndarray:
     """(N, 4 + k) float32 columns, each close to a unit Gaussian."""
     rng = np.random.default_rng(0)
     position = stars.position.astype(np.float64)
@@ -33,7 +33,7 @@ def gaussian_columns(stars: Stars) -> np.ndarray:
     return np.column_stack(columns).astype(np.float32)
 
 
-def standard_columns(stars: Stars) -> np.ndarray:
+def standard_columns(stars: TrainingStars) -> np.ndarray:
     """(N, 4 + k) float32 columns of zero mean and unit variance; a constant one becomes noise."""
     columns = np.hstack([stars.position, stars.pm, stars.photometry], dtype=np.float64)
     constant = np.ptp(columns, axis=0) == 0

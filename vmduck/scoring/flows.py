@@ -15,7 +15,7 @@ import numpy as np
 from vmduck.errors import VmduckError
 from vmduck.scoring.devices import choose_trainer, own_trainer
 from vmduck.scoring.network import Network
-from vmduck.scoring.training import Fit, Job, Trainer
+from vmduck.scoring.training import FlowJob, TrainedFlow, Trainer
 from vmduck.settings.recipe import Recipe, load_recipe
 
 MAX_FEATURES = 6  # the kernel multiplies a block's scales in float32 before taking their log
@@ -81,7 +81,7 @@ def fit_flows(
         table = np.ascontiguousarray(np.hstack([context, x]))
         columns, split = tuple(range(table.shape[1])), context.shape[1]
         jobs.append(
-            Job(table, np.arange(len(x)), columns[:split], columns[split:], (seed,), recipe)
+            FlowJob(table, np.arange(len(x)), columns[:split], columns[split:], (seed,), recipe)
         )
     flows = []
     for fit in run_jobs(jobs, threads, device):
@@ -91,12 +91,12 @@ def fit_flows(
 
 
 def run_jobs(
-    jobs: Sequence[Job],
+    jobs: Sequence[FlowJob],
     threads: int,
     device: str,
     progress: Callable[[float], None] | None = None,
     trainer: Trainer | None = None,
-) -> list[Fit]:
+) -> list[TrainedFlow]:
     """Train jobs that share an optimiser. One that diverges restarts, reseeded and slower."""
     total, done = sum(job.steps for job in jobs), 0
 
@@ -106,7 +106,7 @@ def run_jobs(
         if progress:
             progress(min(1.0, done / total))
 
-    fits: dict[int, Fit] = {}
+    fits: dict[int, TrainedFlow] = {}
     pending = dict(enumerate(jobs))
     while pending:
         first = next(iter(pending.values()))
@@ -126,7 +126,7 @@ def run_jobs(
     return [fits[index] for index in range(len(jobs))]
 
 
-def diverged(fit: Fit) -> bool:
+def diverged(fit: TrainedFlow) -> bool:
     """Whether a flow gave a value that is not finite, or ended far worse than it began."""
     arrays = (fit.losses, fit.log_prob, fit.weights)
     if not all(np.isfinite(array).all() for array in arrays if array is not None):
@@ -135,7 +135,7 @@ def diverged(fit: Fit) -> bool:
     return bool(end > fit.losses[0] + _DIVERGED_NATS * len(fit.job.features))
 
 
-def loss_curve(fit: Fit) -> np.ndarray:
+def loss_curve(fit: TrainedFlow) -> np.ndarray:
     """(CURVE_POINTS,) mean losses over equal shares of the training."""
     losses = np.repeat(fit.losses, CURVE_POINTS).reshape(CURVE_POINTS, -1)
     return losses.mean(axis=1, dtype=np.float64).astype(np.float32)

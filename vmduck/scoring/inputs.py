@@ -8,7 +8,7 @@ from vmduck.errors import VmduckError
 
 
 @dataclass(frozen=True)
-class Stars:
+class TrainingStars:
     """The N training stars of a patch. Every value is finite."""
 
     position: np.ndarray  # (N, 2) deg, in the patch frame

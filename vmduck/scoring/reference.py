@@ -12,7 +12,7 @@ from nflows.flows import Flow
 
 from vmduck.scoring.network import Network
 from vmduck.scoring.stacked import SCORE_ROWS, map_torch_threads
-from vmduck.scoring.training import Fit, Job, Tick
+from vmduck.scoring.training import FlowJob, Tick, TrainedFlow
 
 _GLOBAL_RNG = threading.Lock()  # torch's layers take their first weights from one generator
 _TICK_STEPS = 10
@@ -44,11 +44,11 @@ class NflowsTrainer:
     def __init__(self, device: str) -> None:
         self.device = torch.device(device)
 
-    def train(self, jobs: Sequence[Job], threads: int, tick: Tick) -> list[Fit]:
+    def train(self, jobs: Sequence[FlowJob], threads: int, tick: Tick) -> list[TrainedFlow]:
         threads = threads if self.device.type == "cpu" else 1
         return map_torch_threads(self._train, jobs, threads, tick)
 
-    def _train(self, job: Job, tick: Tick) -> Fit:
+    def _train(self, job: FlowJob, tick: Tick) -> TrainedFlow:
         recipe, columns, split = job.recipe, job.columns, len(job.context)
         seed = int(job.rng("weights").integers(2**63))
         flow = build_flow(job.network, batch_norm=recipe.batch_norm, seed=seed).to(self.device)
@@ -77,7 +77,9 @@ class NflowsTrainer:
             loss = -log_prob(job.table[batch][:, columns]).mean()
             losses[step - 1] = loss.item()
             if not np.isfinite(losses[step - 1]):
-                return Fit(job, losses, np.full(len(job.score_rows), np.nan, np.float32), None)
+                return TrainedFlow(
+                    job, losses, np.full(len(job.score_rows), np.nan, np.float32), None
+                )
             loss.backward()
             if recipe.clip is not None:
                 torch.nn.utils.clip_grad_norm_(flow.parameters(), recipe.clip)
@@ -87,7 +89,7 @@ class NflowsTrainer:
             if step % _TICK_STEPS == 0:
                 tick(_TICK_STEPS)
         tick(job.steps % _TICK_STEPS)
-        return Fit(job, losses, log_mean_density(np.stack(snapshots)), None)
+        return TrainedFlow(job, losses, log_mean_density(np.stack(snapshots)), None)
 
 
 def log_mean_density(log_probs: np.ndarray) -> np.ndarray:

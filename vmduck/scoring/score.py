@@ -15,15 +15,15 @@ from vmduck.scoring.contrast import Contest, classify_windows
 from vmduck.scoring.devices import choose_trainer
 from vmduck.scoring.features import PM_COLUMN, gaussian_columns, standard_columns
 from vmduck.scoring.flows import loss_curve, run_jobs
-from vmduck.scoring.inputs import Stars, Window, WindowScores
-from vmduck.scoring.training import Job, count_steps
+from vmduck.scoring.inputs import TrainingStars, Window, WindowScores
+from vmduck.scoring.training import FlowJob, count_steps
 from vmduck.settings.recipe import Recipe
 
 _TIMED_SECONDS = 0.3
 
 
 def score_windows(
-    stars: Stars,
+    stars: TrainingStars,
     windows: Sequence[Window],
     recipe: Recipe,
     *,
@@ -90,7 +90,7 @@ def estimate_seconds(
 
     def seconds(steps: int) -> float:
         short = recipe.model_copy(update={"steps": steps, "epochs": 10**6, "average_epochs": 1})
-        job = Job(table, np.arange(len(table)), (0,), (1, 2, 3, 4, 5), (0,), short)
+        job = FlowJob(table, np.arange(len(table)), (0,), (1, 2, 3, 4, 5), (0,), short)
         start = time.perf_counter()
         trainer.train([job] * flows, threads, lambda _: None)
         return time.perf_counter() - start
@@ -114,11 +114,11 @@ def _control(recipe: Recipe) -> Recipe:
 
 def _window_jobs(
     table: np.ndarray, window: Window, inside: np.ndarray, scored: np.ndarray, recipe: Recipe
-) -> list[Job]:
+) -> list[FlowJob]:
     """The flow inside the window, then the one outside."""
     context = PM_COLUMN + window.axis
     return [
-        Job(
+        FlowJob(
             table,
             rows=np.flatnonzero(members).astype(np.int32),
             context=(context,),

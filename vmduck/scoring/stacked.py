@@ -18,11 +18,11 @@ from vmduck.scoring.training import (
     CHUNK_STEPS,
     CLIP_EPSILON,
     EPSILON,
-    Fit,
+    FlowJob,
     Item,
-    Job,
     Result,
     Tick,
+    TrainedFlow,
     map_threads,
 )
 
@@ -62,7 +62,7 @@ def split_layers(network: Network, weights: Tensor) -> list[Tensor]:
 class Stack:
     """The weights (flow, blocks, block_size) of several flows, and their Adam state."""
 
-    def __init__(self, jobs: Sequence[Job], device: torch.device) -> None:
+    def __init__(self, jobs: Sequence[FlowJob], device: torch.device) -> None:
         self.network, self.recipe = jobs[0].network, jobs[0].recipe
         initial = np.stack([job.initial_weights() for job in jobs])
         self.weights = torch.as_tensor(initial, device=device)
@@ -110,7 +110,7 @@ class StackedTrainer:
     def __init__(self, device: str) -> None:
         self.device = torch.device(device)
 
-    def train(self, jobs: Sequence[Job], threads: int, tick: Tick) -> list[Fit]:
+    def train(self, jobs: Sequence[FlowJob], threads: int, tick: Tick) -> list[TrainedFlow]:
         threads = threads if self.device.type == "cpu" else 1
         size = min(stack_size(jobs[0], self._spare_bytes()), math.ceil(len(jobs) / threads))
         stacks = [jobs[start : start + size] for start in range(0, len(jobs), size)]
@@ -123,7 +123,7 @@ class StackedTrainer:
         parts = torch.as_tensor(inputs.T[None], device=self.device).split(SCORE_ROWS, dim=2)
         return torch.cat([log_density(network, layers, part)[0] for part in parts]).cpu().numpy()
 
-    def _train_stack(self, jobs: Sequence[Job], tick: Tick) -> list[Fit]:
+    def _train_stack(self, jobs: Sequence[FlowJob], tick: Tick) -> list[TrainedFlow]:
         stack = Stack(jobs, self.device)
         columns = [job.columns for job in jobs]
         batches = [job.batches() for job in jobs]
@@ -147,7 +147,7 @@ class StackedTrainer:
         curves, fits = np.concatenate(losses).T, []
         for flow, (job, weights) in enumerate(zip(jobs, stack.weights.cpu().numpy(), strict=True)):
             log_prob = self.log_prob(stack.network, weights, job.score_inputs())
-            fits.append(Fit(job, curves[flow, : job.steps], log_prob, weights))
+            fits.append(TrainedFlow(job, curves[flow, : job.steps], log_prob, weights))
         return fits
 
     def _spare_bytes(self) -> int:
@@ -158,7 +158,7 @@ class StackedTrainer:
         return _CPU_BYTES
 
 
-def stack_size(job: Job, spare_bytes: int) -> int:
+def stack_size(job: FlowJob, spare_bytes: int) -> int:
     """How many flows like this one fit: activations and gradients, batches, and Adam's arrays."""
     network, columns = job.network, len(job.columns)
     activations = network.blocks * (network.hidden_layers * network.hidden_units + 8 * columns)

@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Job:
+class FlowJob:
     """One flow to train. All its randomness comes from `seed` and `attempt`."""
 
     table: np.ndarray  # (N, columns) float32, C order; jobs may share it
@@ -103,17 +103,17 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Fit:
+class TrainedFlow:
     """The outcome of a job."""
 
-    job: Job
+    job: FlowJob
     losses: np.ndarray  # (steps,) mean -ln p of each batch
     log_prob: np.ndarray  # of the job's score_rows
     weights: np.ndarray | None  # None from nflows, whose network can differ from Network
 
 
 class Trainer(Protocol):
-    def train(self, jobs: Sequence[Job], threads: int, tick: Tick) -> list[Fit]:
+    def train(self, jobs: Sequence[FlowJob], threads: int, tick: Tick) -> list[TrainedFlow]:
         """Train jobs that share a network and an optimiser."""
 
 

@@ -23,7 +23,7 @@ class Section(BaseModel):
         return self
 
 
-class Annulus(Section):
+class AnnulusSection(Section):
     """A section with an `annulus` and a `hole`, which must both have a central pixel."""
 
     @model_validator(mode="after")
@@ -36,7 +36,7 @@ class Annulus(Section):
 Centre = tuple[Annotated[float, Field(ge=0, le=360)], Annotated[float, Field(ge=-90, le=90)]]
 
 
-class Patch(Section):
+class PatchSection(Section):
     """Section 2.1."""
 
     centres: list[Centre] = _setting(
@@ -55,7 +55,7 @@ class Patch(Section):
     )
 
 
-class Search(Section):
+class SearchSection(Section):
     """Section 2.1."""
 
     width: float = _setting(6.0, "Width of a proper-motion window [mas/yr]", gt=0, le=1000)
@@ -72,7 +72,7 @@ class Search(Section):
         return self._require_below("min_stars", "max_stars")
 
 
-class Fiducial(Section):
+class FiducialSection(Section):
     """Section 2.3."""
 
     radius: float = _setting(10.0, "Largest distance from the patch centre [deg]", gt=0)
@@ -91,7 +91,7 @@ class Fiducial(Section):
         return self._require_below("min_colour", "max_colour")
 
 
-class Training(Section):
+class TrainingSection(Section):
     """How far beyond the fiducial cuts the flows are trained."""
 
     radius_margin: float = _setting(1.0, "Training reaches this far past the radius [deg]", ge=0)
@@ -99,14 +99,14 @@ class Training(Section):
     colour_margin: float = _setting(0.05, "Training reaches this far past both colours [mag]", ge=0)
 
 
-class Roi(Section):
+class RoiSection(Section):
     """Sections 2.1, 3.1 and 4.1."""
 
     min_stars: int = _setting(200, "Fewest fiducial stars in an ROI; scaled if unset", ge=1)
     top_stars: int = _setting(100, "Highest-scoring stars kept from each", ge=2, le=2000)
 
 
-class Compact(Annulus):
+class CompactSection(AnnulusSection):
     """Section 2.2."""
 
     bins: int = _setting(120, "Pixels across a patch", ge=20, le=1000)
@@ -116,7 +116,7 @@ class Compact(Annulus):
     link_distance: float = _setting(1.0, "Peaks this close are one object [deg]", gt=0)
 
 
-class Veto(Section):
+class VetoSection(Section):
     """Section 2.2."""
 
     significance: float = _setting(50.0, "A peak above this vetoes its search region", gt=0)
@@ -124,7 +124,7 @@ class Veto(Section):
     top_stars: int = _setting(10, "More than this many, in any ROI, veto the region", ge=0)
 
 
-class Hough(Annulus):
+class HoughSection(AnnulusSection):
     """Section 3.2 and the appendix."""
 
     rho_bins: int = _setting(100, "Bins in rho", ge=20, le=400)
@@ -143,14 +143,14 @@ class Hough(Annulus):
         return self
 
 
-class Protocluster(Section):
+class ProtoclusterSection(Section):
     """Section 3.3."""
 
     max_chi2: float = _setting(1.0, "Groups merge below this proper-motion distance", gt=0)
     min_sigma: float = _setting(8.0, "Only protoclusters above this form protostreams", ge=0)
 
 
-class Protostream(Section):
+class ProtostreamSection(Section):
     """Sections 3.4 and 4.2."""
 
     line_overlap: float = _setting(0.4, "Duplicates share more of their line stars", ge=0, le=1)
@@ -161,7 +161,7 @@ class Protostream(Section):
     min_f_dim: float = _setting(0.5, "A protostream needs a larger share of dim stars", le=1)
 
 
-class Link(Section):
+class LinkSection(Section):
     """Sections 3.5 and 4.3."""
 
     min_overlap: float = _setting(3.0, "Least common length of two lines [deg]", ge=0)
@@ -170,13 +170,13 @@ class Link(Section):
     max_drho: float = _setting(1.0, "Largest mean offset between them [deg]", gt=0)
 
 
-class Stream(Section):
+class StreamSection(Section):
     """Section 4.3."""
 
     min_sigma: float = _setting(8.86, "A stream above this is `significant`", ge=0)
 
 
-class Track(Section):
+class TrackSection(Section):
     """Track fits, which go beyond the paper."""
 
     seed_sigma: float = _setting(5.0, "Protoclusters above this seed a fit")
@@ -186,7 +186,7 @@ class Track(Section):
     mask_radius: float = _setting(0.6, "Stars this close to a compact peak are masked [deg]", ge=0)
 
 
-class Growth(Section):
+class GrowthSection(Section):
     """One fit for each stream, over all the stars along it."""
 
     max_gap: float = _setting(
@@ -197,14 +197,14 @@ class Growth(Section):
     )
 
 
-class Candidate(Section):
+class CandidateSection(Section):
     """The false-alarm threshold."""
 
     false_per_patch: float = _setting(0.005, "False candidates allowed for each patch", gt=0, le=10)
     min_significance: float = _setting(0.0, "A threshold of your own; 0 uses the above", ge=0)
 
 
-class Model(BaseModel):
+class ModelSection(BaseModel):
     """A scorer recipe. Any further key overrides the recipe's own."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
@@ -214,22 +214,22 @@ class Model(BaseModel):
 
 class Settings(Section):
     seed: int = _setting(0, "Seed of every random choice", ge=0, lt=2**63)
-    model: Model = Model()
-    patch: Patch = Patch()
-    search: Search = Search()
-    fiducial: Fiducial = Fiducial()
-    training: Training = Training()
-    roi: Roi = Roi()
-    compact: Compact = Compact()
-    veto: Veto = Veto()
-    hough: Hough = Hough()
-    protocluster: Protocluster = Protocluster()
-    protostream: Protostream = Protostream()
-    link: Link = Link()
-    stream: Stream = Stream()
-    track: Track = Track()
-    growth: Growth = Growth()
-    candidate: Candidate = Candidate()
+    model: ModelSection = ModelSection()
+    patch: PatchSection = PatchSection()
+    search: SearchSection = SearchSection()
+    fiducial: FiducialSection = FiducialSection()
+    training: TrainingSection = TrainingSection()
+    roi: RoiSection = RoiSection()
+    compact: CompactSection = CompactSection()
+    veto: VetoSection = VetoSection()
+    hough: HoughSection = HoughSection()
+    protocluster: ProtoclusterSection = ProtoclusterSection()
+    protostream: ProtostreamSection = ProtostreamSection()
+    link: LinkSection = LinkSection()
+    stream: StreamSection = StreamSection()
+    track: TrackSection = TrackSection()
+    growth: GrowthSection = GrowthSection()
+    candidate: CandidateSection = CandidateSection()
 
     @model_validator(mode="after")
     def _nested_discs(self) -> Self:

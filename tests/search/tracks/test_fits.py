@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from vmduck.search.tracks.field import PM_X, Selection
+from vmduck.search.tracks.field import PM_X, Visibility
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.patch import find_tracks
 
 CENTRES = (np.arange(100) + 0.5) * 0.2 - 10
-DISC = Selection(10.0, 1.0 * (np.hypot(*np.meshgrid(CENTRES, CENTRES)) < 10), 20.0, (0.5, 1.0))
+DISC = Visibility(10.0, 1.0 * (np.hypot(*np.meshgrid(CENTRES, CENTRES)) < 10), 20.0, (0.5, 1.0))
 N_FIELD, ERROR = 15_000, 0.3
 
 

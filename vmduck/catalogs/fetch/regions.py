@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vmduck.catalogs.centres import paper_patches, parse_centre
 from vmduck.catalogs.fetch.chunks import Cone
 from vmduck.errors import VmduckError
-from vmduck.settings.sections import Patch
+from vmduck.settings.sections import PatchSection
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,9 @@ class Region:
     centres: list[tuple[float, float]]  # for `build --patch`; none when `build` should choose
 
 
-def choose_region(cone: str | None, patches: Sequence[str], all_sky: bool, grid: Patch) -> Region:
+def choose_region(
+    cone: str | None, patches: Sequence[str], all_sky: bool, grid: PatchSection
+) -> Region:
     if (cone is not None) + bool(patches) + all_sky != 1:
         raise VmduckError(
             "Say where to fetch with one of --cone RA,DEC,RADIUS, --patch RA,DEC and --all-sky."

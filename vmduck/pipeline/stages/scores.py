@@ -11,7 +11,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
-    from vmduck.scoring.inputs import Stars
+    from vmduck.scoring.inputs import TrainingStars
 
 AXES = ("phi", "lam")
 
@@ -44,13 +44,13 @@ TRAININGS = Table.declare(
 )
 
 
-def flow_inputs(stars: pa.Table) -> "Stars":
+def flow_inputs(stars: pa.Table) -> "TrainingStars":
     """Rows of `training_stars` as the scorer takes them."""
-    from vmduck.scoring.inputs import Stars
+    from vmduck.scoring.inputs import TrainingStars
 
     position = floats(stars, "phi", "lam")
     known = [name for name in ("phot_g_mean_mag", "bp_rp") if stars[name].null_count == 0]
-    return Stars(
+    return TrainingStars(
         position=position,
         pm=floats(stars, "pm_phi", "pm_lam"),
         photometry=floats(stars, *known),

@@ -11,7 +11,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
-    from vmduck.search.tracks.field import Selection
+    from vmduck.search.tracks.field import Visibility
     from vmduck.search.tracks.model import Seed
 
 _MIN_STARS = 300  # to fit a background
@@ -120,8 +120,8 @@ def track_fits(
     return [stack(summaries), stack(members), stack([background])]
 
 
-def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) -> "Selection":
-    from vmduck.search.tracks.field import Selection
+def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) -> "Visibility":
+    from vmduck.search.tracks.field import Visibility
 
     cuts = run.section("fiducial")
     radius = cuts["radius"]
@@ -134,7 +134,7 @@ def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) 
     # A catalogue may stop short of the cuts. fmin and fmax pass over a missing feature's NaN.
     blue, red = np.fmax(cuts["min_colour"], colour.min()), np.fmin(cuts["max_colour"], colour.max())
     faintest = round(float(np.fmin(cuts["max_g"], g.max())), 2)
-    return Selection(radius, coverage, faintest, (blue, max(red, blue + 0.01)))
+    return Visibility(radius, coverage, faintest, (blue, max(red, blue + 0.01)))
 
 
 def _seeds(protoclusters: pa.Table, radius: float) -> list["Seed"]:
@@ -149,7 +149,7 @@ def _seeds(protoclusters: pa.Table, radius: float) -> list["Seed"]:
 def _field(
     run: Run,
     stars: pa.Table,
-    selection: "Selection",
+    selection: "Visibility",
     patch: pa.Table,
     members: np.ndarray,
     strips: np.ndarray,

@@ -17,7 +17,7 @@ from vmduck.results.report.field import Field
 from vmduck.results.report.hough import HoughSpaces
 from vmduck.results.report.panels import result_figure
 from vmduck.results.report.results import Result, load_results
-from vmduck.results.report.scene import Scene
+from vmduck.results.report.scene import Portrait
 from vmduck.results.report.sky import MAX_STARS, sky_figure
 from vmduck.results.report.style import MUTED
 from vmduck.settings.file import SettingsFile
@@ -95,4 +95,4 @@ class Figures(Mapping[str, Figure]):
 
     def _panels(self, result: Result, narrow: bool = False) -> Figure:
         spaces, known = self._shared
-        return result_figure(Scene(result, self._field, known), spaces.of(result), narrow)
+        return result_figure(Portrait(result, self._field, known), spaces.of(result), narrow)

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from vmduck.results.report.hough import HoughSpace
 from vmduck.results.report.layout import arrange
-from vmduck.results.report.scene import Scene
+from vmduck.results.report.scene import Portrait
 from vmduck.results.report.strips import draw_strips, strip_names
 from vmduck.results.report.style import HALO, INK, KNOWN, blank, dress, known_entry, legend
 
 
-def result_figure(scene: Scene, hough: HoughSpace | None, narrow: bool = False) -> Figure:
+def result_figure(scene: Portrait, hough: HoughSpace | None, narrow: bool = False) -> Figure:
     figure, axes = arrange(strip_names(scene), narrow)
     unnamed = draw_strips(axes, scene)
     _motions(axes["motions"], scene)
@@ -43,7 +43,7 @@ def result_figure(scene: Scene, hough: HoughSpace | None, narrow: bool = False) 
     return figure
 
 
-def _motions(ax: Axes, scene: Scene) -> None:
+def _motions(ax: Axes, scene: Portrait) -> None:
     """The frame holds the members and the middle of the field, at one scale."""
     columns, row = ["pmra", "pmdec"], scene.result.row
     middles = [scene.field[columns].median().to_numpy(float), (row["pmra"], row["pmdec"])]
@@ -59,7 +59,7 @@ def _motions(ax: Axes, scene: Scene) -> None:
     dress(ax, "μα cos δ [mas/yr]", "μδ [mas/yr]", "Proper motion")
 
 
-def _colours(ax: Axes, scene: Scene) -> None:
+def _colours(ax: Axes, scene: Portrait) -> None:
     """The frame holds every member, and most of the field."""
     columns = ["bp_rp", "phot_g_mean_mag"]
     members, field = (stars[columns].dropna() for stars in (scene.members, scene.field))

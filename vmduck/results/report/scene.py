@@ -16,7 +16,7 @@ _PER_SQUARE_INCH = 400  # field stars
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.5, "mew": 0, "rasterized": True}
 
 
-class Scene:
+class Portrait:
     """Each table has phi1 and phi2, and `offset`: phi2 minus that of the fitted track."""
 
     def __init__(self, result: Result, field: Field, known: pd.DataFrame) -> None:

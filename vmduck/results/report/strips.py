@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from vmduck.results.report.labels import Label, write_labels
-from vmduck.results.report.scene import Scene
+from vmduck.results.report.scene import Portrait
 from vmduck.results.report.style import INK, KNOWN, KNOWN_TEXT, dress, known_entry
 
 _BENT = 2.0  # deg: a track that ranges further in φ₂ gets a panel in which it is straight
@@ -21,7 +21,7 @@ _TITLES = {
 }
 
 
-def strip_names(scene: Scene) -> list[str]:
+def strip_names(scene: Portrait) -> list[str]:
     optional = {
         "offsets": len(scene.track) and np.ptp(scene.track["phi2"]) > _BENT,
         "distance": scene.has("distance_offset"),
@@ -29,7 +29,7 @@ def strip_names(scene: Scene) -> list[str]:
     return [name for name in _TITLES if optional.get(name, True)]
 
 
-def draw_strips(axes: Mapping[str, Axes], scene: Scene) -> int:
+def draw_strips(axes: Mapping[str, Axes], scene: Portrait) -> int:
     """Returns how many known tracks are drawn without a name."""
     names = strip_names(scene)
     for name in names:
@@ -57,7 +57,7 @@ def draw_strips(axes: Mapping[str, Axes], scene: Scene) -> int:
 
 
 def _against_phi1(
-    ax: Axes, scene: Scene, column: str, limits: tuple[float, float], error: str
+    ax: Axes, scene: Portrait, column: str, limits: tuple[float, float], error: str
 ) -> int:
     ax.set_ylim(limits)
     scene.draw_stars(ax, "phi1", column)
@@ -78,7 +78,7 @@ def _against_phi1(
     return len(write_labels(ax, labels, [scene.core[["phi1", column]].to_numpy(float)]))
 
 
-def _fit(ax: Axes, scene: Scene, column: str, error: str) -> None:
+def _fit(ax: Axes, scene: Portrait, column: str, error: str) -> None:
     if not scene.has(column):
         return
     x, y = scene.track["phi1"], scene.track[column]
@@ -88,14 +88,14 @@ def _fit(ax: Axes, scene: Scene, column: str, error: str) -> None:
         ax.fill_between(x, low, high, color=INK, alpha=0.22, lw=0, label="Its 1σ error", zorder=2.5)
 
 
-def _motion_range(scene: Scene, column: str) -> tuple[float, float]:
+def _motion_range(scene: Portrait, column: str) -> tuple[float, float]:
     values = np.r_[scene.core[column], scene.track[column], scene.result.row[column]]
     low, high = np.nanmin(values), np.nanmax(values)
     margin = 1 + 0.1 * (high - low)
     return low - margin, high + margin
 
 
-def _counts(ax: Axes, scene: Scene) -> None:
+def _counts(ax: Axes, scene: Portrait) -> None:
     (start, end), members = scene.span, scene.members
     step = max(1, round((end - start) / 50))
     edges = np.arange(np.floor(start), end + step, step)

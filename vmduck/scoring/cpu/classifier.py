@@ -27,13 +27,13 @@ from vmduck.scoring.cpu.primitives import (
     inner,
 )
 from vmduck.scoring.cpu.simd import advance, pointer
-from vmduck.scoring.training import Fit, Job, Tick, map_threads
+from vmduck.scoring.training import FlowJob, Tick, TrainedFlow, map_threads
 
 _MAX_LOGIT = 20.0  # in the gradient, where smaller chances would become slow denormals
 
 
 class Classifier(CompiledFlow):
-    def train(self, job: Job, batches: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def train(self, job: FlowJob, batches: np.ndarray, rates: np.ndarray) -> np.ndarray:
         losses = np.empty(len(batches), np.float32)
         stars = _checked(job.table, job.columns, batches)
         clip, decay = job.recipe.clip or np.inf, job.recipe.weight_decay
@@ -52,18 +52,18 @@ class Classifier(CompiledFlow):
 class ClassifierTrainer:
     """Each fit's `log_prob` holds the logits of its job's `score_rows`."""
 
-    def train(self, jobs: Sequence[Job], threads: int, tick: Tick) -> list[Fit]:
+    def train(self, jobs: Sequence[FlowJob], threads: int, tick: Tick) -> list[TrainedFlow]:
         return map_threads(_fit, jobs, threads, tick)
 
 
-def _fit(job: Job, tick: Tick) -> Fit:
+def _fit(job: FlowJob, tick: Tick) -> TrainedFlow:
     classifier = Classifier(job.network, job.initial_weights())
     rates, losses = job.learning_rates(), []
     for batches in job.batches():
         losses.append(classifier.train(job, batches, rates[classifier.steps :]))
         tick(len(batches))
     logits = classifier.logits(job.score_inputs()[:, :-1])
-    return Fit(job, np.concatenate(losses), logits, classifier.weights)
+    return TrainedFlow(job, np.concatenate(losses), logits, classifier.weights)
 
 
 @inner

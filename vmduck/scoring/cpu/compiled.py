@@ -8,7 +8,7 @@ from vmduck.scoring.cpu import kernel
 from vmduck.scoring.cpu.layout import Layout, aligned_zeros, layout_of
 from vmduck.scoring.cpu.primitives import STRIDE
 from vmduck.scoring.network import Network
-from vmduck.scoring.training import Fit, Job, Tick, map_threads
+from vmduck.scoring.training import FlowJob, Tick, TrainedFlow, map_threads
 from vmduck.settings.recipe import Recipe
 
 
@@ -35,7 +35,7 @@ class CompiledFlow:
         """That of the last batch, before clipping, shaped like the weights."""
         return self.layout.unpack(self.state[2].reshape(self.network.blocks, -1), self.network)
 
-    def train(self, job: Job, batches: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def train(self, job: FlowJob, batches: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Take a step on each of batches (steps, batch) of the job's table. Returns the losses."""
         losses = np.empty(len(batches), np.float32)
         stars = _checked(job.table, job.columns, batches)
@@ -52,7 +52,7 @@ class CompiledFlow:
 
 
 class CompiledTrainer:
-    def train(self, jobs: Sequence[Job], threads: int, tick: Tick) -> list[Fit]:
+    def train(self, jobs: Sequence[FlowJob], threads: int, tick: Tick) -> list[TrainedFlow]:
         return map_threads(_train, jobs, threads, tick)
 
     def log_prob(self, network: Network, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
@@ -62,17 +62,17 @@ class CompiledTrainer:
 
 def warm_up() -> None:
     """Compile the kernel, or load it from numba's cache. One build serves every network size."""
-    job = Job(np.zeros((1, 1), np.float32), np.arange(1), (), (0,), (0,), Recipe(steps=1))
+    job = FlowJob(np.zeros((1, 1), np.float32), np.arange(1), (), (0,), (0,), Recipe(steps=1))
     _train(job, lambda _: None)
 
 
-def _train(job: Job, tick: Tick) -> Fit:
+def _train(job: FlowJob, tick: Tick) -> TrainedFlow:
     flow = CompiledFlow(job.network, job.initial_weights())
     rates, losses = job.learning_rates(), []
     for batches in job.batches():
         losses.append(flow.train(job, batches, rates[flow.steps :]))
         tick(len(batches))
-    return Fit(job, np.concatenate(losses), flow.log_prob(job.score_inputs()), flow.weights)
+    return TrainedFlow(job, np.concatenate(losses), flow.log_prob(job.score_inputs()), flow.weights)
 
 
 def _checked(table: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from vmduck.search.tracks.field import PM_DENSITY, REST_DENSITY, Selection
+from vmduck.search.tracks.field import PM_DENSITY, REST_DENSITY, Visibility
 from vmduck.search.tracks.model import Track
 
 CORE, FLANK = 3.0, 3.0  # widths; a flank is also at least MIN_FLANK across
@@ -38,7 +38,7 @@ class Evidence:
         return field
 
 
-def weigh(track: Track, field: np.ndarray, selection: Selection) -> Evidence:
+def weigh(track: Track, field: np.ndarray, selection: Visibility) -> Evidence:
     rows = track.near(field, CORE * track.width + max(FLANK * track.width, MIN_FLANK))
     terms = track.terms(field.take(rows, axis=0), selection)
     flat, ratio = terms.unit_odds * track.density[terms.bin], terms.pm_ratio

@@ -28,7 +28,7 @@ def pm_errors(given: np.ndarray, parallax_error: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Selection:
+class Visibility:
     """Where stars could have been seen: a square map of coverage, and the photometric cuts."""
 
     radius: float

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numba import njit
 
-from vmduck.search.tracks.field import PM_VARIANCE, PM_X, PM_Y, Selection
+from vmduck.search.tracks.field import PM_VARIANCE, PM_X, PM_Y, Visibility
 from vmduck.search.tracks.model import SCALE, Terms, Track
 
 WIDTHS = (0.06, 2.0)  # deg: the narrowest and widest Gaussian sigma
@@ -19,7 +19,7 @@ _ROUNDS = 4  # iterations between choices of the nearby stars
 
 
 def fit_track(
-    track: Track, field: np.ndarray, selection: Selection, *, rounds: int
+    track: Track, field: np.ndarray, selection: Visibility, *, rounds: int
 ) -> tuple[Track, float]:
     """The improved track, and twice its ln likelihood ratio.
 
@@ -76,7 +76,7 @@ def _top_hat(
 
 
 def _maximise(
-    track: Track, stars: np.ndarray, selection: Selection, terms: Terms, p: np.ndarray
+    track: Track, stars: np.ndarray, selection: Visibility, terms: Terms, p: np.ndarray
 ) -> Track:
     likely = np.flatnonzero(p > 2e-3 * p.max())
     stars, p, v = stars.take(likely, axis=0), p[likely], terms.v[likely]

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtr
 
-from vmduck.search.tracks.field import COLOUR, PARALLAX, PARALLAX_VARIANCE, G, Selection
+from vmduck.search.tracks.field import COLOUR, PARALLAX, PARALLAX_VARIANCE, G, Visibility
 
 _STEP, _KNOTS = 0.5, 16  # mag; knots run from the faint limit to 7.5 mag brighter
 _COUNT_SLOPE = 0.75  # prior: ln(counts) for each magnitude
@@ -49,7 +49,7 @@ class Locus:
         flat = np.ones(_KNOTS)
         return cls(_PRIOR_COUNTS, _COLOUR * flat, 0.12**2 * flat, _SCATTER, _PARALLAX, 0.1**2)
 
-    def density(self, stars: np.ndarray, selection: Selection) -> tuple[np.ndarray, np.ndarray]:
+    def density(self, stars: np.ndarray, selection: Visibility) -> tuple[np.ndarray, np.ndarray]:
         """The density at each star, and the chance that it lies on the curve if a member."""
         blue, red = selection.colours
         spread = np.sqrt(self.scatter**2 * _noise(selection.max_g) + self.doubt)
@@ -61,7 +61,7 @@ class Locus:
         return _density(stars, selection.max_g, knots, off_curve, self.parallax, depth)
 
     def refitted(
-        self, stars: np.ndarray, selection: Selection, p: np.ndarray, on_curve: np.ndarray
+        self, stars: np.ndarray, selection: Visibility, p: np.ndarray, on_curve: np.ndarray
     ) -> "Locus":
         """The maximisation step, given each star's probability `p` of membership."""
         at_knots, normal, moment, sums = _sums(

@@ -17,7 +17,7 @@ from vmduck.search.tracks.field import (
     PM_X,
     PM_Y,
     REST_DENSITY,
-    Selection,
+    Visibility,
     X,
     Y,
 )
@@ -67,7 +67,7 @@ class Track:
     penalty: float = 0.0  # minus the ln prior of the path and the motion
 
     @classmethod
-    def from_seed(cls, seed: Seed, selection: Selection) -> "Track":
+    def from_seed(cls, seed: Seed, selection: Visibility) -> "Track":
         u = bin_centres(selection.radius)
         return cls(
             angle=seed.angle,
@@ -92,22 +92,22 @@ class Track:
     def pm(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return polynomial(self.motion[:, 0], u), polynomial(self.motion[:, 1], u)
 
-    def middle_pm(self, selection: Selection) -> np.ndarray:
+    def middle_pm(self, selection: Visibility) -> np.ndarray:
         t = bin_centres(selection.radius) @ self.density / (SCALE * self.density.sum() + 1e-12)
         return np.array([1, t, t * t]) @ self.motion
 
-    def true_width(self, selection: Selection) -> float:
+    def true_width(self, selection: Visibility) -> float:
         """`width` is measured along v, which need not be square to the path."""
         u = bin_centres(selection.radius)
         slope = np.gradient(polynomial(self.path, u), u)
         return self.width * float(np.average(1 / np.hypot(1, slope), weights=self.density + 1e-12))
 
-    def exposure(self, selection: Selection) -> np.ndarray:
+    def exposure(self, selection: Visibility) -> np.ndarray:
         """(bins,) degrees of track in each bin where a star could be seen."""
         u = bin_centres(selection.radius)[:, None] + BIN * _ALONG
         return selection.at(*self.position(u, self.width * _ACROSS)).sum(axis=1) * BIN / len(_ALONG)
 
-    def terms(self, stars: np.ndarray, selection: Selection) -> Terms:
+    def terms(self, stars: np.ndarray, selection: Visibility) -> Terms:
         traits, on_curve = self.locus.density(stars, selection)
         u, *rest = _kinematics(
             stars, self.angle, self.path, self.motion, self.width, self.dispersion

@@ -4,7 +4,7 @@ from math import hypot
 
 import numpy as np
 
-from vmduck.search.tracks.field import Selection
+from vmduck.search.tracks.field import Visibility
 from vmduck.search.tracks.model import BIN, Seed, Track, bin_centres, polynomial
 
 SPUR_REACH = 1.5  # deg: a thin track further than this from a thin stream is another stream
@@ -29,7 +29,7 @@ def similar_motion(a: Track, b: Track) -> bool:
     return hypot(ax - bx, ay - by) < 1.5 + 0.25 * hypot(ax, ay) + 2 * (a.dispersion + b.dispersion)
 
 
-def covers(track: Track, seed: Seed, selection: Selection) -> bool:
+def covers(track: Track, seed: Seed, selection: Visibility) -> bool:
     """Whether a seed lies along a track, and so would only find it again."""
     straight = Track.from_seed(seed, selection)
     if not similar_motion(track, straight):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmduck.search.tracks.evidence import Evidence, weigh
-from vmduck.search.tracks.field import Selection
+from vmduck.search.tracks.field import Visibility
 from vmduck.search.tracks.fitting import fit_track
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.overlap import beside, covers, similar_motion
@@ -38,7 +38,7 @@ class _Found:
 def find_tracks(
     field_without: Callable[[np.ndarray, np.ndarray], np.ndarray],
     n_stars: int,
-    selection: Selection,
+    selection: Visibility,
     seeds: Sequence[Seed],
     *,
     scan_seeds: int,
@@ -73,7 +73,7 @@ def find_tracks(
 
 
 def grow(
-    seeds: Sequence[Seed], field: np.ndarray, selection: Selection, min_score: float, threads: int
+    seeds: Sequence[Seed], field: np.ndarray, selection: Visibility, min_score: float, threads: int
 ) -> list[Track]:
     """Fit every seed that does not lie along a strong fit already made. The best come first."""
 
@@ -101,7 +101,7 @@ def grow(
 
 
 def _separate(
-    tracks: Sequence[Track], field: np.ndarray, selection: Selection, least: float, slowest: float
+    tracks: Sequence[Track], field: np.ndarray, selection: Visibility, least: float, slowest: float
 ) -> list[_Found]:
     """Accept each track in turn, and count it as background for those that follow.
 

@@ -17,7 +17,7 @@ from vmduck.search.tracks.field import (
     PM_X,
     PM_Y,
     REST_DENSITY,
-    Selection,
+    Visibility,
     X,
     Y,
 )
@@ -35,7 +35,7 @@ _TYPICAL = 2.5  # stars a degree for each deg of width, of the weakest stream wo
 
 
 def scan(
-    field: np.ndarray, selection: Selection, min_speed: float, threads: int
+    field: np.ndarray, selection: Visibility, min_speed: float, threads: int
 ) -> list[tuple[float, Seed]]:
     """The best line of each width in each window, with its significance, best first."""
     angles = (np.arange(_ANGLES) + 0.5) * np.pi / _ANGLES

@@ -18,7 +18,7 @@ from vmduck.search.tracks.whole.stream import (
     Cocoon,
     Grown,
     Stream,
-    Terms,
+    StreamTerms,
 )
 
 _CREEP = 3.0  # deg: how far an end may move in one call
@@ -135,7 +135,7 @@ def members_of(stream: Stream, scene: Scene, least: float) -> tuple[Ribbon, np.n
     return stars.take(p >= least), p[p >= least]
 
 
-def maximised(stream: Stream, stars: Ribbon, terms: Terms, p: np.ndarray) -> Stream:
+def maximised(stream: Stream, stars: Ribbon, terms: StreamTerms, p: np.ndarray) -> Stream:
     stream = replace(stream, sequence=stream.sequence.refitted(stars, p, terms.traits))
     cocoon, core, placed, cold = stream.cocoon, p, p, p
     if cocoon and terms.chances is not None:
@@ -226,7 +226,7 @@ def _with_dispersion(stream: Stream, stars: Ribbon, p: np.ndarray) -> Stream:
 
 
 def _fitted_cocoon(
-    stream: Stream, cocoon: Cocoon, stars: Ribbon, terms: Terms, weights: np.ndarray
+    stream: Stream, cocoon: Cocoon, stars: Ribbon, terms: StreamTerms, weights: np.ndarray
 ) -> Cocoon:
     """`weights` are the stars' probabilities, shared out as `Terms.chances` are."""
     (_, wide), motions = weights.sum(axis=(1, 2)), weights.sum(axis=-1)

@@ -33,7 +33,7 @@ class Cocoon:
     heat: float = 0.0  # the hot stars' further spread in proper motion, mas/yr
 
 
-class Terms(NamedTuple):
+class StreamTerms(NamedTuple):
     """A stream evaluated at some stars. Odds compare it with the background."""
 
     miss: np.ndarray  # phi2 less the path
@@ -120,7 +120,7 @@ class Stream:
             self.error_scale * stars.variance2 + self.dispersion[1] ** 2,
         )
 
-    def terms(self, stars: Ribbon) -> Terms:
+    def terms(self, stars: Ribbon) -> StreamTerms:
         miss, width = stars.phi2 - stars.at.of(self.path.mean), stars.at.of(self.widths)
         traits = self.sequence.traits(stars)
         area = np.cos(np.radians(stars.phi2))
@@ -129,7 +129,7 @@ class Stream:
         covariance = self.error_scale * stars.covariance12
         core, cold = gaussian(miss, width**2), _bivariate(*misses, *variances, covariance)
         if not (cocoon := self.cocoon):
-            return Terms(miss, width, traits, rarity, rarity * core, cold / stars.pm_density)
+            return StreamTerms(miss, width, traits, rarity, rarity * core, cold / stars.pm_density)
 
         wide = gaussian(miss, (cocoon.width * width) ** 2)
         shares = np.array([1 - cocoon.share, cocoon.share])[..., None]
@@ -144,7 +144,7 @@ class Stream:
         chances /= total
         updated = traits.kinds * (chances.sum(axis=(0, 2)) / kinds)[[0, 1, 1, 1]]
         ratio = total / (profile * stars.pm_density)
-        return Terms(
+        return StreamTerms(
             miss, width, traits._replace(kinds=updated), rarity, rarity * profile, ratio, chances
         )
 
