@@ -20,6 +20,7 @@ from wide_skies import LENGTHS, SCAN_ONLY, sky_of_length
 import vmduck
 from vmduck.cli.output import print_rows
 from vmduck.experiments.injection.recovery import match_truth
+from vmduck.geometry import to_radec
 from vmduck.mock import frames
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import random_stream
@@ -125,7 +126,7 @@ def paired_streams(seed):
             random_stream(rng, *centre, name=f"{kind}{n}", **shape)
             for kind in ("parallel", "crossing")
         )
-        ra, dec = map(float, frames.ra_dec(frames.offset(one.ra, one.dec, 2.0, one.angle + 90)))
+        ra, dec = map(float, to_radec(frames.offset(one.ra, one.dec, 2.0, one.angle + 90)))
         streams += [
             one,
             replace(one, name=f"parallel{n}b", ra=ra, dec=dec),

@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 from skies import icrs
 
 import vmduck
+from vmduck.geometry import to_radec
 from vmduck.mock import frames
 from vmduck.mock.sky import truth_path, write_mock
 from vmduck.mock.stream import random_stream
@@ -32,7 +33,7 @@ class WideSky:
         steps = [(i, j) for i in span for j in span if i + j in span]
         x, y = SPACING * np.array([(i + j / 2, j * np.sqrt(0.75)) for i, j in steps]).T
         places = frames.offset(*self.centre, np.hypot(x, y), np.degrees(np.arctan2(x, y)))
-        return np.transpose(frames.ra_dec(places)).round(1).tolist()
+        return np.transpose(to_radec(places.T)).round(1).tolist()
 
     def search(self, root, until="candidates", settings=None):
         """Returns the workspace, and the truth."""

@@ -21,7 +21,7 @@ def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
 
 def to_radec(vectors: ArrayLike) -> Pair:
     """Right ascension in [0, 360) and declination of (..., 3) vectors of any length."""
-    lon, lat = _angles(np.asarray(vectors, dtype=np.float64))
+    lon, lat = to_angles(np.asarray(vectors, dtype=np.float64))
     return lon % 360 % 360, lat  # the first remainder rounds a tiny negative angle to 360
 
 
@@ -71,7 +71,7 @@ class GreatCircle:
 
     def to_stream(self, ra: ArrayLike, dec: ArrayLike) -> Pair:
         """(phi1, phi2), with phi1 within ±180."""
-        return _angles(unit_vectors(ra, dec) @ self.matrix.T)
+        return to_angles(unit_vectors(ra, dec) @ self.matrix.T)
 
     def to_sky(self, phi1: ArrayLike, phi2: ArrayLike) -> Pair:
         """(ra, dec)."""
@@ -91,12 +91,14 @@ def _radians(lon: ArrayLike, lat: ArrayLike) -> Pair:
     return np.radians(a), np.radians(b)
 
 
-def _angles(vectors: np.ndarray) -> Pair:
+def to_angles(vectors: np.ndarray) -> Pair:
+    """Longitude within ±180 and latitude of (..., 3) vectors."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def _east_north(lon: ArrayLike, lat: ArrayLike) -> Pair:
+def east_north(lon: ArrayLike, lat: ArrayLike) -> Pair:
+    """(..., 3) the unit vectors of growing longitude and latitude."""
     a, b = _radians(lon, lat)
     east = np.stack([-np.sin(a), np.cos(a), np.zeros_like(a)], axis=-1)
     north = np.stack([-np.sin(b) * np.cos(a), -np.sin(b) * np.sin(a), np.cos(b)], axis=-1)
@@ -111,8 +113,8 @@ def _carry(
     pm_lat: ArrayLike,
 ) -> Pair:
     """Rotate tangent vectors at the `old` coordinates, and resolve them at the `new` ones."""
-    east, north = _east_north(*old)
+    east, north = east_north(*old)
     motion = np.asarray(pm_lon)[..., None] * east + np.asarray(pm_lat)[..., None] * north
     motion = motion @ rotation.T
-    east, north = _east_north(*new)
+    east, north = east_north(*new)
     return (motion * east).sum(axis=-1), (motion * north).sum(axis=-1)

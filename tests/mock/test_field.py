@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from vmduck.errors import VmduckError
+from vmduck.geometry import unit_vectors
 from vmduck.mock import catalog, frames, galaxy, sampling
 from vmduck.mock.field import smooth_field
 
@@ -100,7 +101,7 @@ def test_the_thinning_bound_holds_on_the_edges_of_tiles_and_shells(tile, compone
 def test_counts_are_poisson_about_a_smooth_surface_across_tile_edges():
     ra, dec, nside = 200, -20, 64  # where the counts change by a third across the cone
     stars = field(ra, dec, 6, density=0.3)
-    cells = hp.query_disc(nside, frames.unit_vector(ra, dec), np.radians(5), nest=True)
+    cells = hp.query_disc(nside, unit_vectors(ra, dec), np.radians(5), nest=True)
     found = hp.ang2pix(nside, stars.ra, stars.dec, nest=True, lonlat=True)
     counts = np.bincount(found, minlength=12 * nside**2)[cells]
     _, x, y = frames.local_axes(ra, dec) @ hp.pix2vec(nside, cells, nest=True)

@@ -6,26 +6,22 @@ from functools import cache
 
 import numpy as np
 
+from vmduck.geometry import unit_vectors
+
 N_CELLS = 360 * 180
 CELL_SQL = "(least(floor(dec) + 90, 179) * 360 + floor(ra))::INTEGER"  # needs 0 <= ra < 360
 _HALF_DIAGONAL = 0.71  # deg
 
 
-def direction(ra: np.ndarray | float, dec: np.ndarray | float) -> np.ndarray:
-    """Unit vectors, along the last axis."""
-    ra, dec = np.radians(ra), np.radians(dec)
-    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
-
-
 @cache
 def cell_directions() -> np.ndarray:
     row, column = np.divmod(np.arange(N_CELLS), 360)
-    return direction(column + 0.5, row - 89.5)
+    return unit_vectors(column + 0.5, row - 89.5)
 
 
 def cells_within(ra: float, dec: float, radius: float) -> np.ndarray:
     """The cells whose centre lies in a cone."""
-    return np.flatnonzero(cell_directions() @ direction(ra, dec) >= np.cos(np.radians(radius)))
+    return np.flatnonzero(cell_directions() @ unit_vectors(ra, dec) >= np.cos(np.radians(radius)))
 
 
 def cells_near(ra: float, dec: float, radius: float) -> np.ndarray:

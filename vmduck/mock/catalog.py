@@ -6,7 +6,7 @@ import healpy as hp
 import numpy as np
 import pyarrow as pa
 
-from vmduck.mock import frames
+from vmduck.geometry import unit_vectors
 from vmduck.mock.checks import Cone
 
 TILE_NSIDE = 16  # ICRS, nested: 13.4 square degrees
@@ -46,9 +46,7 @@ def tile_centre(tile: int) -> np.ndarray:
 
 def tiles_touching(cones: Sequence[Cone]) -> list[int]:
     found = [
-        hp.query_disc(
-            TILE_NSIDE, frames.unit_vector(ra, dec), np.radians(r), inclusive=True, nest=True
-        )
+        hp.query_disc(TILE_NSIDE, unit_vectors(ra, dec), np.radians(r), inclusive=True, nest=True)
         for ra, dec, r in cones
     ]
     return np.unique(np.concatenate(found)).tolist()
@@ -56,8 +54,8 @@ def tiles_touching(cones: Sequence[Cone]) -> list[int]:
 
 def within(stars: pa.Table, cones: Sequence[Cone]) -> pa.Table:
     """The stars inside any of the cones."""
-    direction = frames.unit_vector(stars["ra"].to_numpy(), stars["dec"].to_numpy())
+    direction = unit_vectors(stars["ra"].to_numpy(), stars["dec"].to_numpy()).T
     inside = np.zeros(len(stars), dtype=bool)
     for ra, dec, radius in cones:
-        inside |= frames.unit_vector(ra, dec) @ direction >= np.cos(np.radians(radius))
+        inside |= unit_vectors(ra, dec) @ direction >= np.cos(np.radians(radius))
     return stars.filter(inside)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from vmduck.geometry import to_radec
 from vmduck.mock import frames, galaxy
 from vmduck.mock.checks import check_position, check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS, draw_members
@@ -57,7 +58,7 @@ def random_cluster(
     distance = rng.uniform(6, 25)
     velocity = galaxy.HALO.velocities(rng, frames.position(direction, distance))
     pmra, pmdec = frames.proper_motion(direction, distance, velocity).tolist()
-    ra, dec = map(float, frames.ra_dec(direction))
+    ra, dec = map(float, to_radec(direction))
     radius = float(np.degrees(rng.uniform(0.005, 0.02) / distance))
     return ClusterSpec(name, ra, dec, radius, distance, (pmra, pmdec), int(rng.integers(300, 3000)))
 

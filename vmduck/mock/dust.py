@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmduck.geometry import to_radec, unit_vectors
 from vmduck.mock import frames
 from vmduck.mock.checks import Cone
 
@@ -59,7 +60,7 @@ def _cloud(rng: np.random.Generator, cone: Cone) -> np.ndarray:
     heading = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, wander, n))
     walk = np.cumsum(size * np.array([np.cos(heading), np.sin(heading)]), axis=1)
     walk -= walk.mean(axis=1, keepdims=True)
-    axes = frames.local_axes(*map(float, frames.ra_dec(middle)))
-    centres = frames.unit_vector(*walk).T @ axes
+    axes = frames.local_axes(*map(float, to_radec(middle)))
+    centres = unit_vectors(*walk) @ axes
     sizes = np.radians(size) * rng.lognormal(0, 0.3, n)
     return np.c_[centres, sizes, depth / 2 * rng.lognormal(0, 0.5, n)]

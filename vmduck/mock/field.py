@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
-from vmduck.mock import catalog, dust, errors, frames, sampling
+from vmduck.geometry import to_radec
+from vmduck.mock import catalog, dust, errors, sampling
 from vmduck.mock.checks import Cone, check_cones, check_range
 from vmduck.mock.stripes import Stripes, inflation, survival
 
@@ -64,7 +65,7 @@ def iter_field(
 def _check_crowding(tiles: list[int], density: float) -> None:
     most, tile = max((sampling.proposals(tile), tile) for tile in tiles)
     if most * density > MAX_PROPOSALS:
-        ra, dec = frames.ra_dec(catalog.tile_centre(tile))
+        ra, dec = to_radec(catalog.tile_centre(tile))
         raise VmduckError(
             f"The simulated sky is too crowded near ra {ra:.0f}, dec {dec:.0f}: move the patch "
             f"away from the Galactic plane, or lower the density to "

@@ -6,6 +6,8 @@ The Sun is that of astropy's Galactocentric frame, parameter set v4.0.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vmduck.geometry import unit_vectors
+
 KM_S = 4.740470  # km/s for 1 mas/yr at 1 kpc
 SUN_DISTANCE = 8.122  # GRAVITY Collaboration 2018
 SUN_HEIGHT = 0.0208  # Bennett & Bovy 2019
@@ -25,16 +27,6 @@ TO_GALAXY = np.array([[_COS, 0, _SIN], [0, 1, 0], [-_SIN, 0, _COS]]) @ np.array(
 )
 
 
-def unit_vector(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
-    lon, lat = np.radians(ra), np.radians(dec)
-    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-
-def ra_dec(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    x, y, z = direction
-    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
 def east_north(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unit vectors of growing longitude and latitude."""
     x, y, z = direction
@@ -44,7 +36,7 @@ def east_north(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def local_axes(ra: float, dec: float, angle: float = 90.0) -> np.ndarray:
     """Rows: towards (ra, dec), along `angle` (degrees east of north), and across. Right-handed."""
-    middle = unit_vector(ra, dec)
+    middle = unit_vectors(ra, dec)
     east, north = east_north(middle)
     along = np.sin(np.radians(angle)) * east + np.cos(np.radians(angle)) * north
     return np.array([middle, along, np.cross(middle, along)])

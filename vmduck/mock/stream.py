@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
+from vmduck.geometry import to_radec, unit_vectors
 from vmduck.mock import frames, galaxy
 from vmduck.mock.checks import check_position, check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS, draw_members
@@ -90,7 +91,7 @@ def random_stream(
     check_range(f"The distance of stream {name!r}", distance, *DISTANCES)
     check_range(f"The length of stream {name!r}", length, 0.1, 90)
     middle = frames.offset(ra, dec, within * np.sqrt(rng.random()), rng.uniform(0, 360))
-    ra, dec = map(float, frames.ra_dec(middle))
+    ra, dec = map(float, to_radec(middle))
     sun = frames.TO_GALAXY.T @ frames.SUN_VELOCITY
     reflex = frames.local_axes(ra, dec)[1:] @ sun
     east, north = _sky_velocity(rng, reflex, distance, speed)
@@ -161,7 +162,7 @@ def _place(
     axes = frames.local_axes(spec.ra, spec.dec, spec.angle)
     phi1 = rng.uniform(-spec.length / 2, spec.length / 2, n)
     spread = spec.width * np.hypot(1, spec.curvature * phi1)  # the width is across the track
-    local = frames.unit_vector(phi1, rng.normal(spec.curvature * phi1**2 / 2, spread))
+    local = unit_vectors(phi1, rng.normal(spec.curvature * phi1**2 / 2, spread)).T
     distance = spec.distance + spec.distance_gradient * phi1
 
     at_middle = axes[1:] @ (np.array(spec.pm) @ frames.local_axes(spec.ra, spec.dec)[1:])

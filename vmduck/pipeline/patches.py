@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cell_directions, cells_within, direction
+from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cell_directions, cells_within
 from vmduck.catalogs.centres import Centres, own_patches, paper_patches
 from vmduck.errors import VmduckError
+from vmduck.geometry import to_radec, unit_vectors
 from vmduck.pipeline.graph import search_graph
 from vmduck.pipeline.limits import scale_limits
 from vmduck.settings.sections import Settings
@@ -104,11 +105,11 @@ def _cover_the_rest(
     with Snapshot(workspace, search_graph()).connect(["stars"]) as con:
         cells = con.execute(_PLACES, {"size": radius / 14}).fetchnumpy()
     # Rounding hides the order in which the means were summed.
-    places = direction(np.round(cells["ra"], 6), np.round(cells["dec"], 6))
-    discs = direction(*np.reshape(kept, (-1, 2)).T)
-    x, y, z = cover(places, np.asarray(cells["n"]), discs, radius, _FEWEST_STARS).T
-    ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).tolist()
-    return [(round(a % 360, 1) % 360, round(d, 1) + 0.0) for a, d in zip(ra, dec, strict=True)]
+    places = unit_vectors(np.round(cells["ra"], 6), np.round(cells["dec"], 6))
+    discs = unit_vectors(*np.reshape(kept, (-1, 2)).T)
+    centres = cover(places, np.asarray(cells["n"]), discs, radius, _FEWEST_STARS)
+    ra, dec = np.array(to_radec(centres)).tolist()
+    return [(round(a, 1) % 360, round(d, 1) + 0.0) for a, d in zip(ra, dec, strict=True)]
 
 
 def coverages(workspace: Workspace, patches: Centres, radius: float) -> dict[str, float]:

@@ -8,12 +8,12 @@ import pytest
 
 import vmduck
 from tests.helpers import CENTRES, STREAM, frame, published, rows
-from vmduck.catalogs.cells import direction
 from vmduck.catalogs.centres import paper_patches
 from vmduck.errors import VmduckError
 from vmduck.experiments.calibration import calibrating
 from vmduck.experiments.calibration.calibrating import TWIN_NAME, run_calibration
 from vmduck.experiments.calibration.null_patches import spread_out
+from vmduck.geometry import unit_vectors
 from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
@@ -142,5 +142,5 @@ def test_a_subset_is_spread_out_and_grows_by_adding():
     few, more = spread_out(patches, 8, seed=0), spread_out(patches, 20, seed=0)
     assert len(more) == 20 and few.keys() < more.keys()
     assert few != spread_out(patches, 8, seed=1)
-    points = np.array([direction(p["ra"], p["dec"]) for p in few.values()])
+    points = np.array([unit_vectors(p["ra"], p["dec"]) for p in few.values()])
     assert (points @ points.T)[np.triu_indices(8, 1)].max() < np.cos(np.radians(30))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import healpy
 import numpy as np
 
-from vmduck.catalogs.cells import direction
 from vmduck.catalogs.fetch.adql import number
+from vmduck.geometry import unit_vectors
 
 # source_id // 2^35 is the nested level-12 HEALPix pixel in ICRS (Gaia DR2 and DR3 data models).
 ID_LEVEL = 12
@@ -47,7 +47,7 @@ class IdGrid:
 
     def touching(self, cone: Cone, level: int) -> list[int]:
         radius = np.radians(min(cone.radius + _ID_MARGIN, 180))
-        centre = direction(cone.ra, cone.dec)
+        centre = unit_vectors(cone.ra, cone.dec)
         return healpy.query_disc(2**level, centre, radius, inclusive=True, nest=True).tolist()
 
     def condition(self, chunk: Chunk, names: dict[str, str]) -> str:
@@ -63,7 +63,7 @@ class BoxGrid:
         def near(chunk: Chunk) -> bool:
             ra, dec, radius = self._circle(chunk)
             reach = np.radians(min(cone.radius + radius, 180))
-            return bool(direction(ra, dec) @ direction(cone.ra, cone.dec) >= np.cos(reach))
+            return bool(unit_vectors(ra, dec) @ unit_vectors(cone.ra, cone.dec) >= np.cos(reach))
 
         chunks = [Chunk(0, pixel) for pixel in range(12)]
         for _ in range(level):
@@ -95,8 +95,8 @@ class BoxGrid:
     def _circle(self, chunk: Chunk) -> Cone:
         west, south, width, height = self._box(chunk)
         ra, dec = west + width / 2, south + height / 2
-        corners = direction(np.full(2, west), np.array([south, south + height]))
-        radius = np.degrees(np.arccos((corners @ direction(ra, dec)).min()))
+        corners = unit_vectors(np.full(2, west), np.array([south, south + height]))
+        radius = np.degrees(np.arccos((corners @ unit_vectors(ra, dec)).min()))
         return Cone(ra, dec, float(radius) + 0.001)
 
 
@@ -117,9 +117,9 @@ def cover(cones: Sequence[Cone], grid: Grid) -> list[Chunk]:
 
 def inside(cones: Sequence[Cone], ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
     """Which positions lie in any cone."""
-    points, found = direction(ra, dec), np.zeros(len(ra), dtype=bool)
+    points, found = unit_vectors(ra, dec), np.zeros(len(ra), dtype=bool)
     for cone in cones:
-        found |= points @ direction(cone.ra, cone.dec) >= np.cos(np.radians(cone.radius))
+        found |= points @ unit_vectors(cone.ra, cone.dec) >= np.cos(np.radians(cone.radius))
     return found
 
 
@@ -129,5 +129,5 @@ def ids_follow_positions(ids: np.ndarray, ra: np.ndarray, dec: np.ndarray) -> bo
     if not len(ids) or pixels.min() < 0 or pixels.max() >= 12 * 4**ID_LEVEL:
         return False
     centres = np.column_stack(healpy.pix2vec(2**ID_LEVEL, pixels, nest=True))
-    cosines = (centres * direction(ra, dec)).sum(axis=1)
+    cosines = (centres * unit_vectors(ra, dec)).sum(axis=1)
     return bool((cosines > np.cos(np.radians(_ID_MARGIN))).all())

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vmduck.catalogs.cells import direction
 from vmduck.catalogs.centres import Centres
+from vmduck.geometry import unit_vectors
 from vmduck.warehouse.snapshot import Snapshot
 
 
@@ -26,7 +26,7 @@ def with_exclusions(snapshot: Snapshot) -> Centres:
 def spread_out(patches: Centres, count: int, seed: int) -> Centres:
     """A random patch, then always the farthest one. A larger count keeps those of a smaller."""
     names = sorted(patches)
-    points = np.array([direction(patches[name]["ra"], patches[name]["dec"]) for name in names])
+    points = np.array([unit_vectors(patches[name]["ra"], patches[name]["dec"]) for name in names])
     chosen = [int(np.random.default_rng(seed).integers(len(names)))]
     while len(chosen) < min(count, len(names)):
         chosen.append(int((points @ points[chosen].T).max(axis=1).argmin()))

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from vmduck.catalogs.reading import explained
 from vmduck.errors import VmduckError
+from vmduck.geometry import unit_vectors
 
 SPACING = 0.5  # deg between the points that are kept
 _MIN_WIDTH = 0.01  # deg. Tracks without a measured width give a negative one, or nearly 0.
@@ -81,8 +82,7 @@ def _read_ecsv(path: Path) -> pd.DataFrame:
 
 
 def _thinned(track: pd.DataFrame) -> pd.DataFrame:
-    ra, dec = np.radians(track["ra"]), np.radians(track["dec"])
-    vectors = np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    vectors = unit_vectors(track["ra"], track["dec"])
     chords = np.linalg.norm(np.diff(vectors, axis=0), axis=1)
     along = np.append(0, np.cumsum(np.degrees(2 * np.arcsin(chords / 2))))
     marks = np.linspace(0, along[-1], max(round(along[-1] / SPACING), 1) + 1)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from vmduck.errors import VmduckError
-from vmduck.geometry import unit_vectors
+from vmduck.geometry import east_north, to_radec, unit_vectors
 
 
 class LineStars(NamedTuple):
@@ -129,11 +129,8 @@ def _common_frame(
     vectors: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitude x and latitude y in degrees, about the mean and along the stars; and the pole."""
-    mean = weight @ vectors
-    ra, dec = np.arctan2(mean[1], mean[0]), np.arctan2(mean[2], np.hypot(mean[0], mean[1]))
-    centre = np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
-    east = np.array([-np.sin(ra), np.cos(ra), 0.0])
-    north = np.array([-np.sin(dec) * np.cos(ra), -np.sin(dec) * np.sin(ra), np.cos(dec)])
+    middle = to_radec(weight @ vectors)
+    centre, (east, north) = unit_vectors(*middle), east_north(*middle)
     angle, _ = _fit_line(vectors @ east, vectors @ north, weight)
     along = np.cos(angle) * east + np.sin(angle) * north
     pole = np.cos(angle) * north - np.sin(angle) * east

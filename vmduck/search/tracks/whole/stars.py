@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from vmduck.geometry import GreatCircle
+from vmduck.geometry import GreatCircle, to_angles
 from vmduck.search.tracks.whole.curves import Axis, Places
 
 ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg
@@ -132,5 +132,4 @@ class Lane:
 
 
 def frame_angles(frame: GreatCircle, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    x, y, z = frame.matrix @ direction.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(np.clip(z, -1, 1)))
+    return to_angles((frame.matrix @ direction.T).T)
