@@ -65,3 +65,8 @@ CREATE MACRO nudge_window(k, pm, step, shift) AS
 CREATE MACRO last_window(pm, step) AS nudge_window(floor(pm::DOUBLE / step)::BIGINT, pm, step, 0);
 CREATE MACRO first_window(pm, step, width) AS
     nudge_window(floor((pm::DOUBLE - width) / step)::BIGINT, pm, step, width) + 1;
+
+-- The macros below this line are not for tables of a patch, so changing them retrains nothing.
+
+-- Whether a star with this probability counts as a member.
+CREATE MACRO is_likely(probability) AS probability > 0.5;

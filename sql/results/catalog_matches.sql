@@ -14,7 +14,7 @@ totals AS (
 members AS (
     SELECT kind, result_id, source_id, count(*) OVER (PARTITION BY kind, result_id) AS n_members
     FROM result_members
-    WHERE probability > 0.5
+    WHERE is_likely(probability)
 ),
 
 shared AS (

@@ -10,7 +10,7 @@ WITH paired AS (
         row_number() OVER (PARTITION BY kind, result_id ORDER BY phi1, source_id) - 1 AS place
     FROM result_members AS m
     JOIN reference_dr3 AS d USING (source_id)
-    WHERE probability > 0.5 AND NOT ambiguous AND d.pmra + d.pmdec IS NOT NULL
+    WHERE is_likely(probability) AND NOT ambiguous AND d.pmra + d.pmdec IS NOT NULL
     WINDOW result AS (PARTITION BY kind, result_id)
 ),
 

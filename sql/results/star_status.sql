@@ -6,7 +6,7 @@ WITH members AS (
         first(candidate_id ORDER BY probability DESC, candidate_id) AS candidate_id,
         max(probability) AS probability
     FROM candidate_members
-    WHERE probability > 0.5
+    WHERE is_likely(probability)
     GROUP BY source_id
 ),
 

@@ -61,7 +61,7 @@ class Freshness:
     def fingerprint(self, step: Step) -> str:
         facts = [
             step.definition,
-            self.graph.macro_definition,
+            self.graph.patch_macro_definition if step.per_patch else self.graph.macro_definition,
             step.settings_read(self.task.settings),
             self.inputs(step),
         ]

@@ -9,6 +9,8 @@ from vmduck.errors import VmduckError, did_you_mean
 from vmduck.warehouse.queries import without_comments
 from vmduck.warehouse.table import Step, Table
 
+_NOT_FOR_PATCHES = "-- The macros below this line are not for tables of a patch"
+
 
 class Graph:
     """Source tables, which are loaded from outside, and the steps that derive all others."""
@@ -19,6 +21,7 @@ class Graph:
         self.sources = {table.name: table for table in sources}
         self.macros = macros
         self.macro_definition = without_comments(macros)
+        self.patch_macro_definition = without_comments(macros.partition(_NOT_FOR_PATCHES)[0])
         self.suites = suites
         self.maker: dict[str, Step] = {}
         for step in steps:

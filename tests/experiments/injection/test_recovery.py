@@ -1,8 +1,9 @@
-import duckdb
 import pyarrow as pa
 import pytest
 
 from vmduck.experiments.injection.recovery import match_truth
+from vmduck.pipeline.graph import search_graph
+from vmduck.warehouse.snapshot import new_connection
 
 TRUTH = pa.table({"source_id": range(60), "name": ["a"] * 20 + ["it's"] * 20 + ["lost"] * 20})
 
@@ -10,7 +11,7 @@ TRUTH = pa.table({"source_id": range(60), "name": ["a"] * 20 + ["it's"] * 20 + [
 @pytest.fixture
 def con():
     """Stars 0 to 3 fail the cuts. Ids from 100 belong to the field."""
-    con = duckdb.connect()
+    con = new_connection(search_graph())
     con.execute("""
         CREATE TABLE fiducial_stars AS SELECT range AS source_id FROM range(4, 50);
         CREATE TABLE track_stars AS SELECT range AS source_id FROM range(4, 60);

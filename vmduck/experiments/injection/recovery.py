@@ -8,7 +8,6 @@ import pyarrow as pa
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-MEMBER_PROBABILITY = 0.5
 MIN_SHARE, MIN_STARS = 0.25, 5  # far above what a result shares with a stream by chance
 
 # Each gives (id, significance, source_id, probability).
@@ -44,8 +43,8 @@ _OVERLAPS = """
     WITH results AS (
         SELECT
             *,
-            probability > $likely AS likely,
-            count(*) FILTER (probability > $likely) OVER (PARTITION BY id) AS n_members,
+            is_likely(probability) AS likely,
+            count(*) FILTER (is_likely(probability)) OVER (PARTITION BY id) AS n_members,
             sum(probability) OVER (PARTITION BY id) AS total
         FROM ({results})
     )
@@ -61,7 +60,7 @@ _OVERLAPS = """
 
 @dataclass(frozen=True)
 class Match:
-    """One result against one known stream. Members are stars above MEMBER_PROBABILITY."""
+    """One result against one known stream. Members are the stars that pass `is_likely`."""
 
     id: int
     significance: float
@@ -129,7 +128,7 @@ def _ranked(con: "DuckDBPyConnection", results: str, labels: pa.Table) -> list[t
     counts = _counts(con, labels)
     con.register("known_labels", labels)
     query = _OVERLAPS.format(results=results)
-    overlaps = con.execute(query, {"likely": MEMBER_PROBABILITY}).fetchall()
+    overlaps = con.execute(query).fetchall()
     con.unregister("known_labels")
     ranked = []
     for name, result, significance, n_members, total, n_shared, n_found, weight in overlaps:

@@ -70,7 +70,7 @@ READS = {
     "found": """
         WITH members AS (
             SELECT candidate_id, list(source_id ORDER BY source_id) AS source_ids
-            FROM fitted_members WHERE probability > 0.5 GROUP BY candidate_id
+            FROM fitted_members WHERE is_likely(probability) GROUP BY candidate_id
         ),
         tracks AS (
             SELECT candidate_id, list([ra, dec, pmra, pmdec] ORDER BY point) AS track

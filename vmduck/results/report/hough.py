@@ -11,13 +11,13 @@ from duckdb import DuckDBPyConnection
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.lines import line_finder
 from vmduck.results.report.area import patch_frame
-from vmduck.results.report.results import LIKELY, SAME_SHARE, Result
+from vmduck.results.report.results import SAME_SHARE, Result
 from vmduck.search.lines.hough import LineFinder
 
 _PROTOCLUSTERS = f"""
     WITH likely AS (
         SELECT *, count(*) OVER (PARTITION BY candidate_id) AS size
-        FROM candidate_members WHERE probability > {LIKELY}
+        FROM candidate_members WHERE is_likely(probability)
     ),
     line_stars AS (
         SELECT *, count(*) OVER (PARTITION BY protocluster_id) AS size
@@ -79,7 +79,7 @@ class HoughSpaces:
 
     def _of_members(self, members: pd.DataFrame) -> HoughSpace | None:
         """In the patch whose fiducial disc holds the most of them."""
-        members = members[members["probability"] >= min(LIKELY, members["probability"].max() / 2)]
+        members = members[members["probability"] >= members["probability"].max() / 2]
         vectors = unit_vectors(members["ra"], members["dec"])
         edge = np.cos(np.radians(self._settings["fiducial.radius"]))
         held = {i: vectors @ unit_vectors(*centre) > edge for i, centre in self._centres.items()}

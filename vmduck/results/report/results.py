@@ -10,7 +10,6 @@ from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 
-LIKELY = 0.5  # the probability above which a star counts as a member
 SAME_SHARE = 0.25  # of the smaller result's members; chance crossings share a few percent
 
 _RESULTS = """
@@ -40,7 +39,7 @@ MEMBERS = """(
 _SAME = f"""
     WITH likely AS (
         SELECT *, count(*) OVER (PARTITION BY kind, result_id) AS size
-        FROM {MEMBERS} WHERE probability > {LIKELY}
+        FROM {MEMBERS} WHERE is_likely(probability)
     )
     SELECT a.kind, a.result_id, b.kind, b.result_id, count(*) AS shared
     FROM likely a JOIN likely b ON a.source_id = b.source_id AND a.kind <> b.kind
@@ -106,7 +105,7 @@ def records(con: DuckDBPyConnection, query: str) -> list[dict[str, Any]]:
 def load_results(con: DuckDBPyConnection) -> list[Result]:
     """Candidates, then streams, each by falling significance."""
     members = con.sql(f"""
-        SELECT m.*, stars.phot_g_mean_mag, stars.bp_rp
+        SELECT m.*, is_likely(probability) AS likely, stars.phot_g_mean_mag, stars.bp_rp
         FROM {MEMBERS} m LEFT JOIN stars USING (source_id)
         ORDER BY probability, source_id
     """).df()

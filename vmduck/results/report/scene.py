@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from vmduck.results.report.field import MAX_DRAWN, Field
-from vmduck.results.report.results import LIKELY, Result
+from vmduck.results.report.results import Result
 from vmduck.results.report.style import COLOURS, FIELD
 
 _MIN_HALF_WIDTH = 2.9  # deg
@@ -23,7 +23,7 @@ class Portrait:
         self.result, self.colour = result, COLOURS[result.kind]
         self._path = result.circle.to_stream(result.track["ra"], result.track["dec"])
         self.track, self.members = self._aligned(result.track), self._aligned(result.members)
-        likely = self.members[self.members["probability"] > LIKELY]
+        likely = self.members[self.members["likely"]]
         self.core = likely if len(likely) >= 5 else self.members
         phi1, phi2 = (np.r_[self.core[c], self.track[c]] for c in ("phi1", "phi2"))
         start, end = (phi1.min(), phi1.max()) if len(phi1) else (0, 0)
