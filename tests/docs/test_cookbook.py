@@ -14,8 +14,8 @@ import vmduck
 from tests.helpers import STREAM, frame, rows
 from vmduck.cli import app
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.matching.references import GALSTREAMS, store
 from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
+from vmduck.pipeline.references import GALSTREAMS, store
 from vmduck.results.crossmatch.galstreams import read_tracks
 from vmduck.results.export.galstreams import export_tracks
 from vmduck.warehouse.workspace import Workspace

@@ -15,8 +15,8 @@ from vmduck.catalogs.ledger import Ledger, inputs_of, key_of
 from vmduck.catalogs.reading import Catalog, explained
 from vmduck.catalogs.releases import admit_release, release_name, workspace_release
 from vmduck.errors import VmduckError
+from vmduck.files import checksum
 from vmduck.warehouse.checks import load_checks
-from vmduck.warehouse.files import checksum
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from vmduck.catalogs.cells import N_CELLS, encode_cells
 from vmduck.catalogs.tables import STARS
-from vmduck.warehouse.files import flush
+from vmduck.files import flush
 
 PART_ROWS = 1_000_000  # only a single cell can exceed it
 _RUN_ROWS = 450_000

@@ -90,8 +90,8 @@ def galstreams(
     ] = None,
 ) -> None:
     """Label the results as known or new, and list the known streams that were not found."""
-    from vmduck.pipeline.matching.references import GALSTREAMS, store
     from vmduck.pipeline.matching.tables import REFERENCE_TRACKS
+    from vmduck.pipeline.references import GALSTREAMS, store
     from vmduck.results.crossmatch.galstreams import read_tracks
 
     target = _built(workspace)
@@ -118,8 +118,8 @@ def gaia_dr3(
     from vmduck.api import connect
     from vmduck.catalogs.releases import SIMULATED, workspace_release
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.pipeline.matching.references import GAIA_DR3, store
     from vmduck.pipeline.matching.tables import REFERENCE_DR3
+    from vmduck.pipeline.references import GAIA_DR3, store
     from vmduck.results.crossmatch.dr3 import Lookup
 
     if files and url:
@@ -212,8 +212,8 @@ def objects(
 ) -> None:
     """Name the compact objects from a file of clusters or dwarfs."""
     from vmduck.cli.console import ConsoleReporter
-    from vmduck.pipeline.matching.references import store
     from vmduck.pipeline.matching.tables import REFERENCE_OBJECTS
+    from vmduck.pipeline.references import store
     from vmduck.results.crossmatch.files import object_rows
 
     target, name = _built(workspace), name or file.name
@@ -231,7 +231,7 @@ def forget(
     workspace: WorkspaceOption = DEFAULT_FOLDER,
 ) -> None:
     """Remove a cross-match from the workspace."""
-    from vmduck.pipeline.matching import references
+    from vmduck.pipeline import references
 
     target = _built(workspace)
     references.forget(target, name)

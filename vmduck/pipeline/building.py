@@ -112,7 +112,7 @@ def _restore_sources(workspace: Workspace, reporter: Reporter, radius: float) ->
     unread = {part.file for part in manifest.sources.get("stars", [])} - read
     if any(workspace.damage(part, thorough=part.file not in unread) for part in parts):
         from vmduck.catalogs.ingest import restore_sources
-        from vmduck.pipeline.matching.references import drop_damaged
+        from vmduck.pipeline.references import drop_damaged
 
         drop_damaged(workspace, reporter)
         restore_sources(workspace, reporter)

@@ -10,9 +10,9 @@ from pydantic.fields import FieldInfo
 from tomlkit.exceptions import TOMLKitError
 
 from vmduck.errors import VmduckError, did_you_mean
+from vmduck.files import write_atomically
 from vmduck.settings.recipe import Recipe, load_recipe
 from vmduck.settings.sections import Settings
-from vmduck.warehouse.files import write_atomically
 
 _HEADER = """\
 # The settings of this workspace that differ from the defaults.

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from vmduck.errors import VmduckError
-from vmduck.warehouse.files import checksum, move_durably, write_atomically
+from vmduck.files import checksum, move_durably, write_atomically
 
 FORMAT_VERSION = 1
 SKY = "sky"  # the one partition of a table that is not built patch by patch

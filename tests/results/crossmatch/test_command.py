@@ -2,8 +2,8 @@ import pandas as pd
 
 import vmduck
 from tests.helpers import CLUSTER, frame, rows
-from vmduck.pipeline.matching.references import store
 from vmduck.pipeline.matching.tables import REFERENCE_STARS
+from vmduck.pipeline.references import store
 from vmduck.results.crossmatch.files import star_rows
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

@@ -14,7 +14,7 @@ from vmduck.catalogs.fetch.client import TapClient
 from vmduck.catalogs.fetch.replies import TooLargeError, TooSlowError
 from vmduck.catalogs.fetch.selection import Selection
 from vmduck.errors import VmduckError
-from vmduck.warehouse.files import move_durably
+from vmduck.files import move_durably
 from vmduck.warehouse.progress import Reporter
 
 _MAX_TIMEOUTS = 4  # in a row. By then a chunk is 64 times smaller, so size is not the trouble.

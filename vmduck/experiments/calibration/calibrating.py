@@ -14,13 +14,13 @@ from vmduck.catalogs.reading import explained
 from vmduck.errors import VmduckError
 from vmduck.experiments.calibration import twin
 from vmduck.experiments.calibration.null_patches import spread_out, with_exclusions
+from vmduck.files import checksum, write_atomically
 from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot, tasks
 from vmduck.pipeline.noise import CALIBRATION, search_settings, surprise_warnings
 from vmduck.pipeline.patches import INHERITED, coverages
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
-from vmduck.warehouse.files import checksum, write_atomically
 from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot

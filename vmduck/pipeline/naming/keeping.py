@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
+from vmduck.files import move_durably
 from vmduck.pipeline.naming.tables import KEPT
 from vmduck.warehouse.checks import Suite
-from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import new_connection

@@ -1,7 +1,7 @@
 """Rebuild the matches that read a workspace's reference data."""
 
 from vmduck.pipeline.building import run_build
-from vmduck.pipeline.matching.references import drop_damaged
+from vmduck.pipeline.references import drop_damaged
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from vmduck.pipeline.matching.references import store_together
 from vmduck.pipeline.matching.tables import REFERENCE_ROWS, REFERENCE_STARS
+from vmduck.pipeline.references import store_together
 from vmduck.results.crossmatch.own_columns import Described, listed_rows, read_own
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace

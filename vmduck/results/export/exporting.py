@@ -9,6 +9,7 @@ import duckdb
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
+from vmduck.files import move_durably
 from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
 from vmduck.query.reading import note_gaps, reading, require_read_only, statements
@@ -16,7 +17,6 @@ from vmduck.results.export.annotations import with_notes
 from vmduck.results.export.database import write_database
 from vmduck.results.export.streamed import write_csv, write_parquet
 from vmduck.results.export.targets import aside, checked_target
-from vmduck.warehouse.files import move_durably
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Table, quote_name
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from vmduck.errors import VmduckError
+from vmduck.files import write_atomically
 from vmduck.results.report.figures import Figures
 from vmduck.results.report.page import picture, render
-from vmduck.warehouse.files import write_atomically
 
 _PAGE_START = b"<!DOCTYPE html>\n<!-- vmduck report -->"
 _FIGURE_MARK = "Drawn by vmduck report"
