@@ -97,7 +97,7 @@ def to_angles(vectors: np.ndarray) -> Pair:
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def east_north(lon: ArrayLike, lat: ArrayLike) -> Pair:
+def _east_north(lon: ArrayLike, lat: ArrayLike) -> Pair:
     """(..., 3) the unit vectors of growing longitude and latitude."""
     a, b = _radians(lon, lat)
     east = np.stack([-np.sin(a), np.cos(a), np.zeros_like(a)], axis=-1)
@@ -113,8 +113,8 @@ def _carry(
     pm_lat: ArrayLike,
 ) -> Pair:
     """Rotate tangent vectors at the `old` coordinates, and resolve them at the `new` ones."""
-    east, north = east_north(*old)
+    east, north = _east_north(*old)
     motion = np.asarray(pm_lon)[..., None] * east + np.asarray(pm_lat)[..., None] * north
     motion = motion @ rotation.T
-    east, north = east_north(*new)
+    east, north = _east_north(*new)
     return (motion * east).sum(axis=-1), (motion * north).sum(axis=-1)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from vmduck.errors import VmduckError
-from vmduck.geometry import east_north, to_radec, unit_vectors
+from vmduck.geometry import unit_vectors
 
 
 class LineStars(NamedTuple):
@@ -129,8 +129,10 @@ def _common_frame(
     vectors: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitude x and latitude y in degrees, about the mean and along the stars; and the pole."""
-    middle = to_radec(weight @ vectors)
-    centre, (east, north) = unit_vectors(*middle), east_north(*middle)
+    mean = weight @ vectors
+    centre, ra = mean / np.sqrt(mean @ mean), np.arctan2(mean[1], mean[0])
+    east = np.array([-np.sin(ra), np.cos(ra), 0.0])
+    north = np.cross(centre, east)
     angle, _ = _fit_line(vectors @ east, vectors @ north, weight)
     along = np.cos(angle) * east + np.sin(angle) * north
     pole = np.cos(angle) * north - np.sin(angle) * east
