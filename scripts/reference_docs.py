@@ -1,4 +1,4 @@
-"""Write docs/tables.md and docs/settings.md from the code. A test keeps them current."""
+"""Write tables.md and settings.md in docs/reference/ from the code. A test keeps them current."""
 
 import json
 from itertools import groupby
@@ -8,7 +8,7 @@ from vmduck.pipeline.graph import search_graph
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.checks import Suite
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "reference"
 
 TABLES_INTRO = """\
 # Tables

@@ -24,11 +24,11 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def blocks(page, language):
-    text = (DOCS / page).read_text(encoding="utf-8")
+    text = next(DOCS.rglob(page)).read_text(encoding="utf-8")
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-COOKBOOK = (DOCS / "cookbook.md").read_text(encoding="utf-8")
+COOKBOOK = (DOCS / "guides" / "cookbook.md").read_text(encoding="utf-8")
 RECIPES = dict(re.findall(r"^## (.*?)\n.*?```sql\n(.*?)```", COOKBOOK, re.DOTALL | re.MULTILINE))
 
 

@@ -8,11 +8,12 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+PAGES = ROOT / "docs" / "reference"
 
 
 def test_the_reference_pages_are_current():
     for name, make in runpy.run_path(str(ROOT / "scripts/reference_docs.py"))["PAGES"].items():
-        assert (ROOT / "docs" / name).read_text(encoding="utf-8") == make(), "run `make docs`"
+        assert (PAGES / name).read_text(encoding="utf-8") == make(), "run `make docs`"
 
 
 def test_the_wheel_has_one_top_level_name_and_runs_outside_the_checkout(tmp_path, built):
