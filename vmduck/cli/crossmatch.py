@@ -239,7 +239,7 @@ def forget(
 
 
 def _built(folder: Path) -> "Workspace":
-    from vmduck.experiments.copying import require_built
+    from vmduck.pipeline.readiness import require_built
     from vmduck.warehouse.workspace import Workspace
 
     workspace = Workspace.open(folder)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vmduck.errors import VmduckError
-from vmduck.experiments.copying import copy_workspace, require_built
+from vmduck.experiments.copying import copy_workspace
 from vmduck.experiments.injection.recovery import (
     CANDIDATE_STARS,
     FIT_STARS,
@@ -23,6 +23,7 @@ from vmduck.experiments.injection.recovery import (
 )
 from vmduck.pipeline.building import run_build
 from vmduck.pipeline.graph import open_snapshot, tasks, workspace_graph
+from vmduck.pipeline.readiness import require_built
 from vmduck.pipeline.stages import experiments, scores
 from vmduck.pipeline.stages.arrays import derived_seed
 from vmduck.pipeline.stages.experiments import CANDIDATE_STABILITY, Row

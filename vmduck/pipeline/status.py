@@ -14,6 +14,7 @@ class TableStatus(NamedTuple):
     state: str
     checks: str
     seconds: float
+    version: str
 
 
 def table_statuses(snapshot: Snapshot) -> list[TableStatus]:
@@ -37,5 +38,6 @@ def table_statuses(snapshot: Snapshot) -> list[TableStatus]:
                 state = "stale" if n_stale else "fresh"
         checks = f"{sum(len(part.checks) for part in parts)} passed" if parts else ""
         seconds = round(sum((part.seconds for part in parts), 0.0), 1)
-        statuses.append(TableStatus(name, sum(p.rows for p in parts), state, checks, seconds))
+        rows = sum(part.rows for part in parts)
+        statuses.append(TableStatus(name, rows, state, checks, seconds, snapshot.versions(name)))
     return statuses

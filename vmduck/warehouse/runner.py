@@ -13,6 +13,7 @@ from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import create_view, new_connection, read_files
 from vmduck.warehouse.table import File, Run, Spread, Step, Table, quote_name, quote_text
+from vmduck.warehouse.version import VERSION
 from vmduck.warehouse.workspace import SKY, Part, Workspace
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ class Runner:
             if name in staged:
                 parts[name] = self.workspace.store(staged[name], name, partition, **facts)
             else:
-                parts[name] = Part(file=None, checksum=fingerprint, **facts)
+                parts[name] = Part(None, fingerprint, meta={"version": VERSION}, **facts)
         self.workspace.publish(partition, parts)
         self.state.current |= parts
 

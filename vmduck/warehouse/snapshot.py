@@ -41,6 +41,10 @@ class Snapshot:
             return self.manifest.sources.get(table, [])
         return list(self.parts[table].values())
 
+    def versions(self, table: str) -> str:
+        """The versions of vmduck that made a table's parts, such as `0.1.0, 0.2.0`."""
+        return ", ".join(sorted({part.version for part in self.parts_of(table)}))
+
     def is_complete(self, table: str) -> bool:
         if table in self.graph.sources:
             return True

@@ -22,6 +22,7 @@ from typing import Any
 
 from vmduck.errors import VmduckError
 from vmduck.files import checksum, move_durably, write_atomically
+from vmduck.warehouse.version import VERSION
 
 FORMAT_VERSION = 1
 SKY = "sky"  # the one partition of a table that is not built patch by patch
@@ -40,6 +41,11 @@ class Part:
     seconds: float = 0.0
     checks: list[str] = field(default_factory=list)  # the rules that it passed
     meta: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def version(self) -> str:
+        """The vmduck that made it. The first release did not say."""
+        return self.meta.get("version", "0.1.0")
 
 
 @dataclass
@@ -125,7 +131,8 @@ class Workspace:
 
         digest, size = checksum(staged), staged.stat().st_size
         names = json.dumps(pq.read_schema(staged).names)  # tells readers when parts differ
-        facts["meta"] = facts.get("meta", {}) | {"schema": f"{zlib.crc32(names.encode()):08x}"}
+        schema = f"{zlib.crc32(names.encode()):08x}"
+        facts["meta"] = {"version": VERSION} | facts.get("meta", {}) | {"schema": schema}
         file = f"tables/{table}/{partition}-{digest[:16]}.parquet"
         move_durably(staged, self.folder / file)
         return Part(file=file, checksum=digest, bytes=size, **facts)

@@ -121,7 +121,7 @@ def test_a_catalogue_is_searched_only_where_it_has_stars(own, small_sky, tmp_pat
 
     ra = pc.field("ra")
     pq.write_table(stars.filter((ra > 180) | (ra < 7)), west := tmp_path / "west.parquet")
-    monkeypatch.setattr(calibrating, "_require_built", lambda *_: None)
+    monkeypatch.setattr(calibrating, "require_built", lambda *_: None)
     monkeypatch.setattr(calibrating, "run_build", lambda *_, **__: None)
     result = run_calibration(Workspace(both), [west], Reporter())
     searched = Workspace(result.workspace).manifest().patches.values()

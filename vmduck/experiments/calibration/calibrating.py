@@ -16,12 +16,12 @@ from vmduck.experiments.calibration import twin
 from vmduck.experiments.calibration.null_patches import spread_out, with_exclusions
 from vmduck.files import checksum, write_atomically
 from vmduck.pipeline.building import THIS_PROCESS, run_build
-from vmduck.pipeline.graph import open_snapshot, tasks
+from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.noise import CALIBRATION, search_settings, surprise_warnings
 from vmduck.pipeline.patches import INHERITED, coverages
+from vmduck.pipeline.readiness import require_built
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
-from vmduck.warehouse.freshness import stale_steps
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Workspace
@@ -53,7 +53,7 @@ def run_calibration(
     Workspace.open(workspace.folder)
     with workspace.writing():
         config, snapshot = SettingsFile(workspace.folder), open_snapshot(workspace.folder)
-        _require_built(snapshot, config)
+        require_built(workspace, twin.INPUTS)
         patches = with_exclusions(snapshot)
         if files:
             paths = expand(files, workspace.folder, reporter)
@@ -78,17 +78,6 @@ def run_calibration(
     for warning in surprise_warnings(found):
         reporter.warn(warning)
     return Calibration(child.folder, sky, len(patches))
-
-
-def _require_built(snapshot: Snapshot, config: SettingsFile) -> None:
-    graph, work = snapshot.graph, tasks(snapshot.manifest, config.values)
-    steps = graph.needed_for([table for table in twin.INPUTS if table not in graph.sources])
-    stale = stale_steps(snapshot.workspace, graph, work, steps, thorough=False)
-    if not snapshot.manifest.patches or any(stale.values()):
-        raise VmduckError(
-            f"A calibration repeats a finished search, and that of {snapshot.workspace.folder} is "
-            "unfinished or stale. Run `vmduck build` first."
-        )
 
 
 def _twin_workspace(snapshot: Snapshot, config: SettingsFile, reporter: Reporter) -> Workspace:

@@ -11,13 +11,14 @@ import pyarrow.parquet as pq
 from vmduck.catalogs.ingest import ingest_into, workspace_release
 from vmduck.catalogs.releases import SIMULATED
 from vmduck.errors import VmduckError
-from vmduck.experiments.copying import copy_workspace, require_built, require_unused
+from vmduck.experiments.copying import copy_workspace, require_unused
 from vmduck.experiments.injection import recovery
 from vmduck.experiments.injection.coverage import as_catalogued, error_model
 from vmduck.experiments.injection.losses import count_losses
 from vmduck.experiments.injection.planning import Grid, Injection, read_members, simulated_rounds
 from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.readiness import require_built
 from vmduck.pipeline.stages.experiments import INJECTIONS, Row, store_rows
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
