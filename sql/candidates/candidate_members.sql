@@ -1,4 +1,4 @@
--- The possible members of each candidate. Cut at probability > 0.5 for a clean sample.
+-- The possible members of each candidate. Its members are those with is_likely(probability), above 0.5.
 -- One row per (candidate_id, source_id).
 SELECT
     candidate_id::BIGINT AS candidate_id,  -- The candidate

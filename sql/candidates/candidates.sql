@@ -1,4 +1,4 @@
--- The fitted streams that pass the false-alarm threshold. This is vmduck's main result.
+-- The fits that pass the false-alarm threshold. This is vmduck's main table.
 -- One row per (candidate_id).
 SELECT
     candidate_id::BIGINT AS candidate_id,  -- The candidate; 1 is the most significant

@@ -1,4 +1,4 @@
--- Small discs over clusters and dwarfs. Track fits leave these out, and keep the rest of a window.
+-- Small discs over clusters and dwarfs. Pieces leave these out, and keep the rest of a window.
 -- One row per (patch_id, phi, lam). Built for each patch.
 WITH centres AS (
     SELECT peaks.patch_id, peaks.phi, peaks.lam

@@ -1,4 +1,4 @@
--- The stars that tracks are fitted to: the fiducial ones and the slow ones, outside the masks.
+-- The stars that pieces are fitted to: the fiducial ones and the slow ones, outside the masks.
 -- One row per (patch_id, source_id). Built for each patch.
 WITH passing AS (
     SELECT *, has_parallax AND has_parallax_error AS uses_parallax

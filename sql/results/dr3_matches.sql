@@ -1,4 +1,4 @@
--- The members that were looked up in Gaia DR3, with its measurements where one was found.
+-- The possible members that were looked up in Gaia DR3, with its measurements where one was found.
 -- One row per (kind, result_id, source_id).
 SELECT
     kind::VARCHAR AS kind,  -- 'stream' or 'candidate'

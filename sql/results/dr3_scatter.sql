@@ -1,5 +1,5 @@
 -- Whether a result's proper motions tighten in DR3, as a real stream's should. It uses the
--- unambiguous members with probability above 0.5, about straight lines through pieces of about 8°.
+-- unambiguous members with probability above 0.5, about straight lines through stretches of about 8°.
 -- One row per (kind, result_id).
 WITH paired AS (
     SELECT

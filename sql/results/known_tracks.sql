@@ -43,7 +43,7 @@ SELECT
     pmra::DOUBLE AS pmra,  -- Proper motion in RA, times cos Dec, if known [mas/yr]
     pmdec::DOUBLE AS pmdec,  -- Proper motion in Dec, if known [mas/yr]
     distance::DOUBLE AS distance,  -- Distance from the Sun, if known [kpc]
-    width::DOUBLE AS width,  -- The stream's width, if known [deg]
+    width::DOUBLE AS width,  -- The known stream's width, if known [deg]
     coalesce(searched, false)::BOOLEAN AS searched  -- In a fiducial disc, where there are stars
 FROM reference_tracks
 LEFT JOIN covered USING (track, point)

@@ -1,4 +1,4 @@
--- The members of streams and of candidates together.
+-- The members of streams and the possible members of candidates, together.
 -- One row per (kind, result_id, source_id). A view.
 WITH members AS (
     SELECT 'stream' AS kind, stream_id AS result_id, source_id, 1 AS probability, phi1, ra, dec, pmra, pmdec
