@@ -16,6 +16,7 @@ from vmduck.catalogs.reading import Catalog, explained
 from vmduck.catalogs.releases import admit_release, release_name, workspace_release
 from vmduck.errors import VmduckError
 from vmduck.files import checksum
+from vmduck.query.display import Displayed
 from vmduck.warehouse.checks import load_checks
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
@@ -23,8 +24,8 @@ from vmduck.warehouse.workspace import Workspace
 __all__ = ["IngestSummary", "ingest_into", "restore_sources", "workspace_release"]
 
 
-@dataclass
-class IngestSummary:
+@dataclass(repr=False)
+class IngestSummary(Displayed):
     """Every row is added, a duplicate or rejected. `reasons` counts the rejected ones."""
 
     rows: int = 0
@@ -36,12 +37,12 @@ class IngestSummary:
     def duplicates(self) -> int:
         return self.rows - self.added - self.rejected
 
-    def __str__(self) -> str:
+    def blocks(self) -> list[str]:
         why = ", ".join(f"{reason}: {count:,}" for reason, count in self.reasons.items())
-        return (
+        return [
             f"{self.rows:,} rows: {self.added:,} stars added, {self.duplicates:,} duplicates, "
             f"{self.rejected:,} rejected{f' ({why})' if why else ''}."
-        )
+        ]
 
 
 @dataclass(frozen=True)

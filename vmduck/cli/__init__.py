@@ -1,6 +1,6 @@
 """The command line: parse, call the library, print.
 
-Commands import the library inside their function, so that `--help` answers at once.
+The API imports the library only inside its functions, so that `--help` answers at once.
 """
 
 import atexit
@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from vmduck.api.calls import without_hint
 from vmduck.cli import (
     build,
     calibrate,
@@ -28,6 +29,7 @@ from vmduck.cli import (
     stability,
 )
 from vmduck.errors import DISK_FULL, VmduckError, interrupted
+from vmduck.warehouse.version import VERSION
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -63,9 +65,7 @@ app.add_typer(crossmatch.app, name="crossmatch")
 def _root(version: Annotated[bool, typer.Option("--version", help="Print it.")] = False) -> None:
     """Find stellar streams in Gaia data. Start with `vmduck demo`."""
     if version:
-        from importlib.metadata import version as installed
-
-        print(f"vmduck {installed('vmduck')}")
+        print(f"vmduck {VERSION}")
         raise typer.Exit
 
 
@@ -86,7 +86,7 @@ def main() -> None:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, VmduckError):
-        return str(error)
+        return without_hint(str(error))
     if isinstance(error, OSError) and error.errno in DISK_FULL:
         return "The disk is full. Free some space and run the command again; nothing is lost."
     if isinstance(error, OSError) and error.filename:

@@ -1,10 +1,11 @@
 """`vmduck build`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from vmduck import api
 from vmduck.cli.options import (
     DEFAULT_FOLDER,
     DeviceOption,
@@ -12,6 +13,7 @@ from vmduck.cli.options import (
     WorkersOption,
     WorkspaceOption,
 )
+from vmduck.cli.output import print_blocks
 from vmduck.errors import VmduckError
 
 
@@ -50,28 +52,25 @@ def build(
     Without --patch, patches cover all the stars. --patch, --add-patch, --model and --set are
     saved in the workspace's vmduck.toml for later builds.
     """
-    from vmduck.cli.console import ConsoleReporter
-    from vmduck.cli.summary import print_forecast, print_summary
-    from vmduck.pipeline.building import changed_settings, run_build
+    from vmduck.pipeline.summary import search_summary
     from vmduck.settings.file import parse_assignments
-    from vmduck.warehouse.executors import Machines
-    from vmduck.warehouse.workspace import Workspace
 
-    machines = Machines(device, workers, scheduler)
-    settings = parse_assignments(assignments or [])
-    changes = changed_settings(workspace, settings, patch or [], add_patch or [], model)
+    options: dict[str, Any] = {
+        "patches": patch or [],
+        "add_patches": add_patch or [],
+        "model": model,
+        "settings": parse_assignments(assignments or []),
+        "until": until,
+        "device": device,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
     if dry_run and files:
         raise VmduckError(
             "--dry-run writes nothing, so it cannot ingest. Run `vmduck ingest` first."
         )
-    with ConsoleReporter() as reporter:
-        if dry_run:
-            from vmduck.pipeline.forecast import forecast
-
-            work = forecast(Workspace.open(workspace), changes, reporter, until, machines)
-            print_forecast(work, machines)
-            return
-        run_build(
-            Workspace(workspace), files or [], changes, reporter, until=until, machines=machines
-        )
-    print_summary(workspace, until)
+    if dry_run:
+        print_blocks(api.forecast(workspace, **options).blocks())
+    else:
+        api.build(workspace, files or [], **options)
+        print_blocks(search_summary(workspace, until))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from vmduck import api
 from vmduck.cli.options import (
     DEFAULT_FOLDER,
     DeviceOption,
@@ -11,13 +12,7 @@ from vmduck.cli.options import (
     WorkersOption,
     WorkspaceOption,
 )
-
-_BEST = """
-    SELECT
-        kind, round(significance, 2) AS above, n_real, n_null, round(n_false, 1) AS n_false,
-        printf('%.0f%%', 100 * rate) AS rate, printf('%.0f%%', 100 * rate_limit) AS rate_limit
-    FROM false_positive_rates WHERE best ORDER BY kind DESC
-"""
+from vmduck.cli.output import print_blocks
 
 
 def calibrate(
@@ -37,24 +32,7 @@ def calibrate(
 
     Without files, that sky is a smooth twin of your own stars. An interrupted run goes on.
     """
-    from vmduck.api import connect
-    from vmduck.cli.console import ConsoleReporter
-    from vmduck.cli.output import print_rows
-    from vmduck.cli.summary import print_summary
-    from vmduck.experiments.calibration.calibrating import run_calibration
-    from vmduck.warehouse.executors import Machines
-    from vmduck.warehouse.workspace import Workspace
-
-    machines = Machines(device, workers, scheduler)
-    with ConsoleReporter() as reporter:
-        result = run_calibration(
-            Workspace(workspace), files or [], reporter, n_patches=patches, machines=machines
-        )
-    print_summary(workspace)
-    print(f"\nPatches searched without streams: {result.n_patches}, in {result.workspace}")
-    with connect(workspace) as con:
-        best = con.sql(_BEST)
-        if rows := best.fetchall():
-            print("The thresholds with the lowest 95% limit on the false-positive rate:")
-            print_rows(best.columns, rows)
-            print("`false_positive_rates` has every other threshold.")
+    result = api.calibrate(
+        workspace, files or [], patches=patches, device=device, workers=workers, scheduler=scheduler
+    )
+    print_blocks(result.blocks())

@@ -1,9 +1,13 @@
 """`vmduck demo`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from vmduck import api
+from vmduck.cli.output import print_blocks
 
 
 def demo(
@@ -12,17 +16,8 @@ def demo(
     ] = Path("vmduck-demo"),
 ) -> None:
     """Simulate a patch of sky with a hidden stream, and find it."""
-    import shlex
-
-    from vmduck.cli.console import ConsoleReporter
-    from vmduck.cli.summary import print_summary
-    from vmduck.experiments.demo import run_demo
-    from vmduck.results.report.writing import write_report
-
-    with ConsoleReporter() as reporter:
-        verdict = run_demo(workspace, reporter)
-    print_summary(workspace)
-    print(f"\n{verdict}")
+    result = api.demo(workspace)
+    print_blocks(result.blocks())
     print(f'Next: vmduck sql -w {shlex.quote(str(workspace))} "SELECT * FROM candidates"')
-    print("Open the report in a browser:", flush=True)
-    print(write_report(workspace))
+    print("Open the report in a browser:")
+    print(result.file)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from vmduck import api
 from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption
-from vmduck.errors import VmduckError
 
 
 class FileFormat(StrEnum):
@@ -38,24 +38,4 @@ def export(
 
     `vmduck export all.duckdb` writes every table into one stand-alone file.
     """
-    from vmduck.cli.output import print_note
-    from vmduck.pipeline.graph import open_snapshot
-
-    if galstreams:
-        from vmduck.results.export.galstreams import export_tracks
-
-        if source or style:
-            raise VmduckError("--galstreams takes no table, file or --format. Export those apart.")
-        count = export_tracks(open_snapshot(workspace), galstreams, force=force)
-        print(f"Wrote {count:,} track{'s' * (count != 1)} to {galstreams}.")
-        return
-    if source and out is None and (style == FileFormat.duckdb or source.endswith(".duckdb")):
-        out, source = Path(source), None
-    if out is None:
-        raise VmduckError(
-            "Name a table or query and a file, as in `vmduck export candidates candidates.fits`."
-        )
-    from vmduck.results.export.exporting import export_rows
-
-    count = export_rows(open_snapshot(workspace), source, out, print_note, style, force=force)
-    print(f"Wrote {count:,} row{'s' * (count != 1)} to {out}.")
+    print(api.export(workspace, source, out, format=style, galstreams=galstreams, force=force))

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption
+from vmduck import api
+from vmduck.api.fetching import PASSWORD_VARIABLE
+from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption, parse_columns
 from vmduck.errors import VmduckError
-
-PASSWORD_VARIABLE = "VMDUCK_PASSWORD"
 
 
 def _option(metavar: str, meaning: str, **limits: Any) -> Any:
@@ -51,54 +51,28 @@ def fetch(
 
     Finished chunks are kept, so running the command again resumes it.
     """
-    from vmduck.catalogs.fetch.chunks import cover
-    from vmduck.catalogs.fetch.client import TapClient
-    from vmduck.catalogs.fetch.fetching import fetch_into
-    from vmduck.catalogs.fetch.regions import choose_region
-    from vmduck.catalogs.fetch.selection import Selection, parse_columns
-    from vmduck.catalogs.fetch.services import choose_service
-    from vmduck.catalogs.releases import SIMULATED, workspace_release
-    from vmduck.cli.console import ConsoleReporter
-    from vmduck.settings.file import SettingsFile
-    from vmduck.warehouse.workspace import Workspace
-
-    target = Workspace(workspace)
-    settings = SettingsFile(target.folder).settings
-    region = choose_region(cone, patch or [], all_sky, settings.patch)
-    held = workspace_release(target)
-    current = None if held == SIMULATED else held  # injected stars go with any release
-    source = choose_service(service, url, table, release, current)
-    if current and source.release and current != source.release:
-        raise VmduckError(
-            f"{workspace} holds {current} stars, and {source.table} holds {source.release}. "
-            "Releases cannot be mixed: fetch into another workspace with -w."
-        )
-    max_parallax = settings.patch.max_parallax if parallax_cut else None
-    selection = Selection.presumed(source, parse_columns(column or []), max_parallax)
-
+    result = api.fetch(
+        workspace,
+        cone=cone,
+        patches=patch or [],
+        all_sky=all_sky,
+        service=service,
+        url=url,
+        table=table,
+        release=release,
+        columns=parse_columns(column, "THEIRS"),
+        parallax_cut=parallax_cut,
+        user=user,
+        password=lambda: _password(str(user)),
+        max_rows=max_rows,
+        timeout=timeout,
+        dry_run=dry_run,
+    )
+    print(result)
     if dry_run:
-        chunks = cover(region.cones, selection.grid)
-        print(f"-- {len(chunks):,} chunks from {source.url}")
-        print(f"-- A real run first checks the columns and ids with: {selection.probe}")
-        for chunk in chunks:
-            print(f"{selection.query(chunk)};")
         return
-
-    password = _password(user) if user else ""
-    with (
-        ConsoleReporter() as reporter,
-        TapClient(
-            source.url,
-            user=user,
-            password=password,
-            max_rows=max_rows,
-            timeout=timeout,
-            reporter=reporter,
-        ) as client,
-    ):
-        print(fetch_into(target, selection, region.cones, client, settings.seed, reporter))
     words = ["vmduck", "build", "-w", str(workspace)]
-    for ra, dec in region.centres:
+    for ra, dec in result.patches:
         words += ["--patch", f"{ra:.10g},{dec:.10g}"]
     if all_sky:
         words += ["--set", "patch.layout=paper"]

@@ -1,42 +1,31 @@
 """`vmduck status`, `check`, `tables` and `settings`: look at a workspace without changing it."""
 
 import json
-from collections import Counter
+from itertools import groupby
 from typing import Annotated
 
 import typer
 
+from vmduck import api
+from vmduck.api.inspecting import ChecksFailed
 from vmduck.cli.options import DEFAULT_FOLDER, Format, FormatOption, WorkspaceOption
 from vmduck.cli.output import print_rows
-from vmduck.errors import VmduckError
 
 
 def status(workspace: WorkspaceOption = DEFAULT_FOLDER, style: FormatOption = Format.table) -> None:
     """Show each table's rows, freshness, checks and time taken."""
-    from vmduck.pipeline.graph import open_snapshot
-    from vmduck.pipeline.status import TableStatus, table_statuses
-
-    print_rows(TableStatus._fields, table_statuses(open_snapshot(workspace)), style)
+    rows = api.status(workspace)
+    print_rows(rows.names, rows, style)
 
 
 def check(workspace: WorkspaceOption = DEFAULT_FOLDER) -> None:
     """Verify every published file, and run every table's expectations again."""
-    from vmduck.pipeline.graph import open_snapshot
-    from vmduck.warehouse.audit import audit
-
-    findings = list(audit(open_snapshot(workspace)))
-    partitions = Counter(finding.table for finding in findings)
-    failures = Counter(finding.table for finding in findings if finding.problem)
-    rules = {finding.table: finding.rules_passed for finding in findings if not finding.problem}
-    print_rows(
-        ["table", "partitions", "rules", "result"],
-        [
-            (table, n, rules.get(table), f"{failures[table]} failed" if failures[table] else "ok")
-            for table, n in partitions.items()
-        ],
-    )
-    if failures:
-        raise VmduckError("\n".join(finding.problem for finding in findings if finding.problem))
+    try:
+        rows = api.check(workspace)
+    except ChecksFailed as error:
+        print_rows(error.rows.names, error.rows)
+        raise
+    print_rows(rows.names, rows)
 
 
 def tables(
@@ -47,19 +36,13 @@ def tables(
     style: FormatOption = Format.table,
 ) -> None:
     """Describe the tables, with each column's type, unit and meaning."""
-    from vmduck.pipeline.graph import workspace_graph
-    from vmduck.warehouse.workspace import Workspace
-
-    graph = workspace_graph(Workspace(workspace))
-    chosen = [graph.table(name) for name in names or graph.tables]
-    header = ["column", "type", "unit", "meaning"]
-    rows = {t.name: [(c.name, c.type, c.unit, c.meaning) for c in t.columns] for t in chosen}
+    rows = api.list_tables(workspace, names or [])
     if style != Format.table:
-        print_rows(["table", *header], [(t, *row) for t in rows for row in rows[t]], style)
+        print_rows(rows.names[:5], [row[:5] for row in rows], style)
         return
-    for table in chosen:
-        print(f"{table.name}: {table.meaning}\n")
-        print_rows(header, rows[table.name])
+    for title, columns in groupby(rows, lambda row: f"{row.table}: {row.table_meaning}\n"):
+        print(title)
+        print_rows(rows.names[1:5], [row[1:5] for row in columns])
         print()
 
 
@@ -67,12 +50,10 @@ def settings(
     workspace: WorkspaceOption = DEFAULT_FOLDER, style: FormatOption = Format.table
 ) -> None:
     """List every setting, with its value in the workspace and its default."""
-    from vmduck.settings.file import SettingsFile
-
     rows = [
         (key, json.dumps(value), json.dumps(default), meaning)
         if style == Format.table
         else (key, value, default, meaning)
-        for key, value, default, meaning in SettingsFile(workspace).listing()
+        for key, value, default, meaning in api.list_settings(workspace)
     ]
     print_rows(["setting", "value", "default", "meaning"], rows, style)

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
+from vmduck import api
 from vmduck.cli.options import DEFAULT_FOLDER, Format, FormatOption, WorkspaceOption
+from vmduck.cli.output import print_rows
 
 
 def note(
@@ -24,11 +26,5 @@ def note(
     style: FormatOption = Format.table,
 ) -> None:
     """Add a note or verdict that follows a stream through rebuilds, or list them."""
-    from vmduck.cli.console import ConsoleReporter
-    from vmduck.cli.output import print_rows
-    from vmduck.results.notes import Entry, annotate
-    from vmduck.warehouse.workspace import Workspace
-
-    with ConsoleReporter() as reporter:
-        entries = annotate(Workspace.open(workspace), candidate, text, verdict, remove, reporter)
-    print_rows(Entry._fields, entries, style)
+    entries = api.note(workspace, candidate, text, verdict=verdict, remove=remove)
+    print_rows(entries.names, entries, style)

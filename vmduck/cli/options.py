@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from vmduck.api import DEFAULT_WORKSPACE
+from vmduck.errors import VmduckError
 
 DEFAULT_FOLDER = Path(DEFAULT_WORKSPACE)
 
@@ -33,3 +34,18 @@ WorkersOption = Annotated[
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Search patches on this Dask cluster.")
 ]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="STANDARD=YOURS", help="Name a column, as in ra=alpha. Repeatable."),
+]
+
+
+def parse_columns(pairs: list[str] | None, whose: str = "YOURS") -> dict[str, str]:
+    """Read the values of --column."""
+    columns = {}
+    for pair in pairs or []:
+        standard, _, own = (part.strip() for part in pair.partition("="))
+        if not own:
+            raise VmduckError(f"--column {pair} must be STANDARD={whose}, as in ra=alpha.")
+        columns[standard] = own
+    return columns

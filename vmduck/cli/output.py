@@ -7,15 +7,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import chain, islice
-from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from vmduck.cli.options import Format
+from vmduck.query.display import SHOWN_ROWS, Block, Rows, aligned
+from vmduck.query.spreadsheets import spreadsheet_text
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
-
-_TABLE_ROWS = 1000
 
 
 def print_note(message: str) -> None:
@@ -54,33 +53,19 @@ def print_rows(
     )
 
 
-def spreadsheet_text(value: Any) -> Any:
-    """Prefix text that a spreadsheet would run as a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if risky else value
+def print_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Rows):
+            print_rows(block.names, block)
+        else:
+            print(block)
 
 
 def _print_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Plain aligned text, which is never wrapped or shortened, so ids stay whole."""
-    shown = list(islice(rows, _TABLE_ROWS + 1))
-    columns = []
-    for index, name in enumerate(names):
-        values = [row[index] for row in shown[:_TABLE_ROWS]]
-        cells = [name, *map(_cell, values)]
-        width = max(map(len, cells))
-        align = str.rjust if any(isinstance(v, Number) for v in values) else str.ljust
-        columns.append([align(cell, width) for cell in [name, "-" * width, *cells[1:]]])
-    for line in zip(*columns, strict=True):
-        print("  ".join(line).rstrip())
-    if len(shown) > _TABLE_ROWS:
-        print(f"Only {_TABLE_ROWS:,} rows are shown. Use --format csv for all.", file=sys.stderr)
-
-
-def _cell(value: Any) -> str:
-    if value is None:
-        return ""
-    text = f"{value:.7g}" if isinstance(value, float) else str(value)
-    return "".join(c if c.isprintable() else " " for c in text)
+    shown = list(islice(rows, SHOWN_ROWS + 1))
+    print(aligned(names, shown[:SHOWN_ROWS]))
+    if len(shown) > SHOWN_ROWS:
+        print_note(f"Only {SHOWN_ROWS:,} rows are shown. Use --format csv for all.")
 
 
 def _print_csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

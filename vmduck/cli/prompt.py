@@ -13,7 +13,7 @@ import duckdb
 from vmduck.cli.options import Format
 from vmduck.cli.output import print_note, print_result, print_rows
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.query.reading import is_finished, note_gaps, require_read_only, statements
+from vmduck.query.reading import is_finished, run_statements
 from vmduck.warehouse.snapshot import Snapshot
 
 _COMMANDS = {
@@ -36,14 +36,8 @@ class Shell:
 
     def run(self, text: str) -> None:
         """Run each statement in turn, stopping at the first error."""
-        for statement in statements(text):
-            require_read_only(self.con, statement)
-            note_gaps(self.snapshot, statement, print_note)
-            kind = self.con.extract_statements(statement)[-1].type.name
-            result = self.con.execute(statement)
-            is_receipt = [column[0] for column in result.description] in (["Count"], ["Success"])
-            if kind == "SELECT" or not is_receipt:
-                print_result(result, self.style)
+        for result in run_statements(self.snapshot, self.con, text, print_note):
+            print_result(result, self.style)
             sys.stdout.flush()  # a closed pipe must fail here, where typer keeps it quiet
 
     def interact(self) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from vmduck import api
 from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption
-from vmduck.errors import VmduckError
 
 
 class FigureFormat(StrEnum):
@@ -37,17 +37,13 @@ def report(
     ] = False,
 ) -> None:
     """Write the results as one HTML page that works offline."""
-    if file_format and not figures:
-        raise VmduckError("--format is for the figures' files. Add --figures FOLDER.")
-    from vmduck.results.report.writing import write_report
-
-    page = write_report(
-        workspace,
-        output,
-        figures_folder=figures,
-        file_format=(file_format or FigureFormat.png).value,
-        max_panels=max_panels,
-        force=force,
-        progress=lambda message: typer.echo(message, err=True),
+    print(
+        api.report(
+            workspace,
+            output,
+            figures=figures,
+            format=file_format,
+            max_panels=max_panels,
+            force=force,
+        )
     )
-    print(page)

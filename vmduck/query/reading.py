@@ -39,6 +39,20 @@ def reading(snapshot: Snapshot) -> Iterator[duckdb.DuckDBPyConnection]:
             raise VmduckError(str(error)) from None
 
 
+def run_statements(
+    snapshot: Snapshot, con: duckdb.DuckDBPyConnection, text: str, note: Callable[[str], None]
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Run each statement in turn, and yield the results that are more than a receipt."""
+    for statement in statements(text):
+        require_read_only(con, statement)
+        note_gaps(snapshot, statement, note)
+        kind = con.extract_statements(statement)[-1].type.name
+        result = con.execute(statement)
+        is_receipt = [column[0] for column in result.description] in (["Count"], ["Success"])
+        if kind == "SELECT" or not is_receipt:
+            yield result
+
+
 def statements(text: str) -> list[str]:
     """Split at the semicolons that are outside quotes and comments."""
     try:

@@ -175,3 +175,8 @@ def test_bad_options_name_the_remedy(cli, folder, args, text):
 def test_help_imports_nothing_heavy():
     script = "import sys, vmduck.cli.fetch; print({'pyvo', 'requests', 'numpy'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_python_takes_a_cone_as_numbers(server, folder, stars):
+    result = vmduck.fetch(folder, cone=(0, 20, 1.9), url=server.url, service="dr2")
+    assert result.ingested.added == len(wanted(stars)) and result.patches == [(0, 20)]

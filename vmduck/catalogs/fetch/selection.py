@@ -1,6 +1,6 @@
 """Which columns and rows to ask a table for."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import astropy.units as u
@@ -31,15 +31,14 @@ BANDS = ("phot_bp_mean_mag", "phot_rp_mean_mag")  # in place of bp_rp
 _OPTIONAL = ("source_id", "parallax", "parallax_error", "pmra_error", "pmdec_error")
 
 
-def parse_columns(assignments: Iterable[str]) -> dict[str, str]:
-    """Read `STANDARD=THEIRS` texts."""
+def adql_columns(renamed: Mapping[str, str]) -> dict[str, str]:
+    """Check the standard names, and spell the table's own as ADQL."""
     columns, known = {}, [*UNITS, *BANDS]
-    for assignment in assignments:
-        ours, _, theirs = (part.strip() for part in assignment.partition("="))
+    for ours, theirs in renamed.items():
         if ours.lower() not in known or not theirs:
             raise VmduckError(
-                f"--column needs STANDARD=THEIRS, such as ra=RA_ICRS; got {assignment!r}. "
-                f"The standard names are {', '.join(known)}."
+                "--column needs STANDARD=THEIRS, such as ra=RA_ICRS; got "
+                f"{f'{ours}={theirs}'!r}. The standard names are {', '.join(known)}."
             )
         columns[ours.lower()] = adql.name(theirs)
     return columns

@@ -1,8 +1,10 @@
 """FITS, VOTable and ECSV, which astropy writes from memory."""
 
+import json
 import unicodedata
 import warnings
 from pathlib import Path
+from typing import Any
 
 import astropy.table
 import astropy.units as u
@@ -10,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from astropy.io.votable.exceptions import VOWarning
+from astropy.io.votable.tree import Info, VOTableFile
 
 from vmduck.errors import VmduckError
 from vmduck.warehouse.table import Column, Table
@@ -19,7 +22,9 @@ MAX_VALUES = {"fits": 50_000_000, "votable": 10_000_000, "ecsv": 10_000_000}
 _SYMBOLS = {"°": " deg", "√": "sqrt", "×": "x", "−": "-", "–": "-", "±": "+/-", "λ": "lambda"}
 
 
-def write_with_astropy(table: Table, batches: pa.RecordBatchReader, style: str, path: Path) -> int:
+def write_with_astropy(
+    table: Table, batches: pa.RecordBatchReader, style: str, origin: dict[str, Any], path: Path
+) -> int:
     limit, kept, count = MAX_VALUES[style] // len(table.columns), [], 0
     for batch in batches:
         kept.append(batch)
@@ -32,12 +37,17 @@ def write_with_astropy(table: Table, batches: pa.RecordBatchReader, style: str, 
     values = pa.Table.from_batches(kept, batches.schema)
     rows = astropy_table(table, _for_ecsv(values) if style == "ecsv" else values)
     if style == "fits":
-        _for_fits(rows, table.name).write(path, format="fits")
+        rows = _for_fits(rows, table.name)
+        rows.meta.update(_cards(origin))
+        rows.write(path, format="fits")
     elif style == "votable":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", VOWarning)  # of the XML ids that it makes from names
-            rows.write(str(path), format="votable", tabledata_format="binary2")
+            document = VOTableFile.from_table(rows)
+            document.infos.append(Info(name="provenance", value=json.dumps(origin)))
+            document.to_xml(str(path), tabledata_format="binary2")
     else:
+        rows.meta["provenance"] = origin
         rows.write(path, format="ascii.ecsv")
     return count
 
@@ -100,6 +110,20 @@ def _for_fits(rows: astropy.table.Table, name: str) -> astropy.table.Table:
             column.description = meta[f"TCOMM{number}"] = ascii_text(column.description)
         columns.append(column)
     return astropy.table.Table(columns, meta=meta, copy=False)
+
+
+def _cards(origin: dict[str, Any]) -> dict[str, Any]:
+    """PROVENAN has everything, as JSON without what FITS readers misread in a continued card."""
+    text = json.dumps(origin, separators=(",", ":"))
+    for character in " '&":
+        text = text.replace(character, f"\\u{ord(character):04x}")
+    return {
+        "CREATOR": f"vmduck {origin['version']}",
+        "SEED": origin["seed"],
+        "RELEASE": ascii_text(origin["release"] or "unknown"),
+        "LONGSTRN": "OGIP 1.0",
+        "PROVENAN": text,
+    }
 
 
 def ascii_text(text: str) -> str:

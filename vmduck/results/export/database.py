@@ -1,7 +1,9 @@
 """A stand-alone DuckDB file."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
@@ -14,6 +16,7 @@ def write_database(
     con: DuckDBPyConnection,
     results: Iterable[tuple[Table, DuckDBPyRelation]],
     macros: str,
+    origin: dict[str, Any],
     path: Path,
 ) -> int:
     """Store the rows as real tables, with their descriptions as comments, and the macros."""
@@ -28,6 +31,10 @@ def write_database(
             if comment := f"{column.meaning} {f'[{column.unit}]' if column.unit else ''}".strip():
                 where = f"{name}.{quote_name(column.name)}"
                 con.execute(f"COMMENT ON COLUMN {where} IS {quote_text(comment)}")
+    con.execute("CREATE SCHEMA exported.about")  # apart, so that no table's name is taken
+    con.execute("CREATE TABLE exported.about.provenance (key VARCHAR, value JSON)")
+    facts = [(key, json.dumps(value)) for key, value in origin.items()]
+    con.executemany("INSERT INTO exported.about.provenance VALUES (?, ?)", facts)
     con.execute("USE exported")
     con.execute(macros)
     con.execute("USE memory; DETACH exported")

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -11,6 +12,8 @@ import pyarrow as pa
 from vmduck.errors import VmduckError
 from vmduck.files import move_durably
 from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.provenance import provenance
+from vmduck.query.display import Displayed
 from vmduck.query.lineage import described
 from vmduck.query.reading import note_gaps, reading, require_read_only, statements
 from vmduck.results.export.annotations import with_notes
@@ -28,11 +31,27 @@ _EXTENSIONS = {
     ".csv": "csv",
     ".duckdb": "duckdb",
 }
+FORMATS = tuple(dict.fromkeys(_EXTENSIONS.values()))
 _INTEGER = re.compile(r"U?HUGEINT|DECIMAL\(\d+,0\)")
 _PLAIN = re.compile(r"BOOLEAN|U?(TINYINT|SMALLINT|INTEGER|BIGINT)|FLOAT|DOUBLE|VARCHAR")
 _BATCH_ROWS = 250_000
 
 Result = tuple[Table, duckdb.DuckDBPyRelation]
+
+
+@dataclass(frozen=True, repr=False)
+class Exported(Displayed):
+    """`count` rows, or tracks, were written to `path`. It serves wherever a path does."""
+
+    path: Path
+    count: int
+    unit: str = "row"
+
+    def __fspath__(self) -> str:
+        return str(self.path.expanduser())
+
+    def blocks(self) -> list[str]:
+        return [f"Wrote {self.count:,} {self.unit}{'s' * (self.count != 1)} to {self.path}."]
 
 
 def export_rows(
@@ -47,24 +66,28 @@ def export_rows(
     """Write a table or a SELECT, and return its row count. No source means every table."""
     target, style = check_file(path, style, force=force)
     with aside(target) as scratch:
-        draft = scratch / "export"
+        draft, origin = scratch / "export", provenance(snapshot)
         with reading(snapshot) as con:
             sources = snapshot.graph.tables if source is None else [source]
             alone = source is not None  # a whole database has `candidate_notes` to join
-            results = [_result(snapshot, con, text, note, annotated=alone) for text in sources]
+            results = [selected(snapshot, con, text, note, annotated=alone) for text in sources]
             if style == "duckdb":
-                count = write_database(con, results, snapshot.graph.macros, draft)
+                count = write_database(con, results, snapshot.graph.macros, origin, draft)
             else:
-                count = _write_file(*results[0], style, draft)
+                count = _write_batches(
+                    results[0][0], plain_batches(*results[0], style), style, origin, draft
+                )
         move_durably(draft, target)
     return count
 
 
-def export_arrow(table: Table, rows: pa.Table, path: Path, *, force: bool = False) -> int:
+def export_arrow(
+    snapshot: Snapshot, table: Table, rows: pa.Table, path: Path, *, force: bool = False
+) -> int:
     """Write rows that are in memory, and whose types every format has."""
     target, style = check_file(path, force=force)
     with aside(target) as scratch:
-        draft = scratch / "export"
+        draft, origin = scratch / "export", provenance(snapshot)
         if style == "duckdb":
             with duckdb.connect() as con:
                 given = con.from_arrow(rows)  # which renames columns that differ only in case
@@ -72,10 +95,10 @@ def export_arrow(table: Table, rows: pa.Table, path: Path, *, force: bool = Fals
                     replace(c, name=n) for c, n in zip(table.columns, given.columns, strict=True)
                 )
                 count = write_database(
-                    con, [(replace(table, columns=(*columns,)), given)], "", draft
+                    con, [(replace(table, columns=(*columns,)), given)], "", origin, draft
                 )
         else:
-            count = _write_batches(table, rows.to_reader(_BATCH_ROWS), style, draft)
+            count = _write_batches(table, rows.to_reader(_BATCH_ROWS), style, origin, draft)
         move_durably(draft, target)
     return count
 
@@ -92,14 +115,16 @@ def check_file(path: Path, style: str | None = None, *, force: bool) -> tuple[Pa
     return checked_target(path, force=force), style
 
 
-def _result(
+def selected(
     snapshot: Snapshot,
     con: duckdb.DuckDBPyConnection,
     text: str,
     note: Callable[[str], None],
     *,
     annotated: bool,
+    taker: str = "Export",
 ) -> Result:
+    """The rows of a table or of one read-only SELECT, with their description."""
     graph, name, meaning = snapshot.graph, "result", " ".join(text.split())
     if re.fullmatch(r"[\w.-]+", text):
         table = graph.table(text.lower())
@@ -111,7 +136,7 @@ def _result(
         require_read_only(con, statement)
     rows = con.sql(found[0]) if len(found) == 1 else None
     if rows is None:
-        raise VmduckError("Export takes a table's name or one SELECT.")
+        raise VmduckError(f"{taker} takes a table's name or one SELECT.")
     note_gaps(snapshot, found[0], note)
     names = [column.lower() for column in rows.columns]
     if twice := sorted({column for column in names if names.count(column) > 1}):
@@ -120,24 +145,28 @@ def _result(
     return Table(name, meaning, (), described(found[0], columns, graph.tables)), rows
 
 
-def _write_file(table: Table, rows: duckdb.DuckDBPyRelation, style: str, path: Path) -> int:
+def plain_batches(table: Table, rows: duckdb.DuckDBPyRelation, style: str) -> pa.RecordBatchReader:
+    """The rows in types that the format has."""
     casts = (
         f"{quote_name(c.name)}::{_stored_type(c.type, style)} AS {quote_name(c.name)}"
         for c in table.columns
     )
     rows = rows.select(", ".join(casts))
     # DuckDB 1.5 renamed fetch_arrow_reader.
-    batches = (getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader)(_BATCH_ROWS)
-    return _write_batches(table, batches, style, path)
+    return (getattr(rows, "to_arrow_reader", None) or rows.fetch_arrow_reader)(_BATCH_ROWS)
 
 
-def _write_batches(table: Table, batches: pa.RecordBatchReader, style: str, path: Path) -> int:
+def _write_batches(
+    table: Table, batches: pa.RecordBatchReader, style: str, origin: dict[str, Any], path: Path
+) -> int:
     try:
-        if style in ("csv", "parquet"):
-            return (write_csv if style == "csv" else write_parquet)(table, batches, path)
+        if style == "csv":  # which has no place for metadata
+            return write_csv(table, batches, path)
+        if style == "parquet":
+            return write_parquet(table, batches, origin, path)
         from vmduck.results.export.astronomical import write_with_astropy
 
-        return write_with_astropy(table, batches, style, path)
+        return write_with_astropy(table, batches, style, origin, path)
     except OSError as error:
         if error.errno:
             raise

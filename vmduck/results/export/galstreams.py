@@ -1,6 +1,5 @@
 """The candidates' tracks in the layout of Galstreams (Mateu 2023)."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,9 @@ from astropy.coordinates import UnitSphericalRepresentation
 from astropy.table import QTable
 
 from vmduck.errors import VmduckError
+from vmduck.pipeline.provenance import provenance
 from vmduck.query.reading import reading
-from vmduck.results.export.streamed import FORMULA
+from vmduck.query.spreadsheets import spreadsheet_text
 from vmduck.results.export.targets import aside, checked_target
 from vmduck.warehouse.snapshot import Snapshot
 
@@ -42,6 +42,7 @@ def export_tracks(snapshot: Snapshot, folder: Path, *, force: bool = False) -> i
         widths = con.sql(_CANDIDATES).fetchall()
     if not widths:
         raise VmduckError("The search found no candidates, so there are no tracks to export.")
+    origin = provenance(snapshot)
     with aside(target) as scratch:
         draft, log = scratch / "new", [_LOG_HEADER]
         (draft / "tracks").mkdir(parents=True)
@@ -53,6 +54,7 @@ def export_tracks(snapshot: Snapshot, folder: Path, *, force: bool = False) -> i
             summary = _summary(name, track, width, spread)
             for column, text in zip(("designation", "verdict", "notes"), remarks, strict=True):
                 summary[column] = [_cell(text or "")]
+            summary.meta["provenance"] = origin
             summary.write(f"{stem}.summary.ecsv", delimiter=",")
             log.append(
                 f"st 1 {name}-vmduck {name} vmduck vmduck - 1 {width:.4g} vmduck "
@@ -73,7 +75,7 @@ def _is_earlier_export(folder: Path) -> bool:
 
 def _cell(text: str) -> str:
     """One line, which a spreadsheet would not run."""
-    return re.sub(FORMULA, r"'\1", " | ".join(text.splitlines()))
+    return spreadsheet_text(" | ".join(text.splitlines()))
 
 
 def _track(points: Any) -> QTable:

@@ -1,15 +1,16 @@
 """CSV and Parquet, written batch by batch, so of any size."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from vmduck.query.spreadsheets import DEFUSED, FORMULA
 from vmduck.warehouse.table import Table
-
-FORMULA = r"^([=+\-@\t\r])"  # what a spreadsheet would run
 
 
 def write_csv(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
@@ -25,17 +26,23 @@ def write_csv(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
 
 def _defused(values: pa.Array) -> pa.Array:
     is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return pc.replace_substring_regex(values, FORMULA, r"'\1") if is_text else values
+    return pc.replace_substring_regex(values, FORMULA, DEFUSED) if is_text else values
 
 
-def write_parquet(table: Table, batches: pa.RecordBatchReader, path: Path) -> int:
-    """Units and descriptions go in the header that astropy reads."""
+def write_parquet(
+    table: Table, batches: pa.RecordBatchReader, origin: dict[str, Any], path: Path
+) -> int:
+    """Units, descriptions and provenance go in the header that astropy reads."""
     from astropy.table.meta import get_yaml_from_table
 
     from vmduck.results.export.astronomical import astropy_table
 
-    lines = get_yaml_from_table(astropy_table(table, batches.schema.empty_table()))
-    header = {"table_meta_yaml": "\n".join(lines)}
+    empty = astropy_table(table, batches.schema.empty_table())
+    empty.meta["provenance"] = origin
+    header = {
+        "table_meta_yaml": "\n".join(get_yaml_from_table(empty)),
+        "provenance": json.dumps(origin),
+    }
     schema = batches.schema
     count = 0
     lengths = {field.name: 1 for field in schema if pa.types.is_string(field.type)}

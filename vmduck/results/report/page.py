@@ -19,9 +19,10 @@ from PIL import Image
 from vmduck.pipeline.status import table_statuses
 from vmduck.results.report.figures import Figures
 from vmduck.results.report.results import records
+from vmduck.warehouse.version import VERSION
 
 _PACKAGES = (
-    *("vmduck", "duckdb", "numpy", "numba", "torch", "nflows", "astropy"),
+    *("duckdb", "numpy", "numba", "torch", "nflows", "astropy"),
     *("great-expectations", "matplotlib", "galstreams"),
 )
 _LISTS = {
@@ -103,7 +104,7 @@ def _share(part: int, whole: int) -> str:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"Python": platform.python_version()}
+    versions = {"Python": platform.python_version(), "vmduck": VERSION}
     for package in _PACKAGES:
         try:
             versions[package] = version(package)

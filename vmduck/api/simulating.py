@@ -1,0 +1,127 @@
+"""Write a simulated sky."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vmduck.api.calls import public
+from vmduck.api.values import positions, several
+from vmduck.api.wishes import stream_values, wished_stream
+from vmduck.errors import VmduckError
+from vmduck.query.display import Displayed
+
+if TYPE_CHECKING:
+    from vmduck.mock.checks import Cone
+    from vmduck.mock.cluster import ClusterSpec
+    from vmduck.mock.stream import StreamSpec
+
+EXAMPLE_PATCH = "185.4,50.0"  # the paper's
+
+
+@dataclass(frozen=True, repr=False)
+class Simulated(Displayed):
+    """The files of a simulated sky. It serves wherever the path of the stars does."""
+
+    path: Path
+    truth: Path
+    stars: int
+    injected: dict[str, int]  # stars, by the name of their stream or cluster
+    specs: "Sequence[StreamSpec | ClusterSpec]"
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def blocks(self) -> list[str]:
+        return [
+            f"{self.path}: {self.stars:,} simulated stars",
+            f"{self.truth}: {sum(self.injected.values()):,} of them injected",
+            *(
+                f"  {spec.name}: {self.injected[spec.name]:,} stars around "
+                f"({spec.ra:.2f}, {spec.dec:.2f}) at {spec.distance:.1f} kpc, "
+                f"moving ({spec.pm[0]:.1f}, {spec.pm[1]:.1f}) mas/yr"
+                for spec in self.specs
+            ),
+        ]
+
+
+@public
+def simulate(
+    out: str | Path,
+    *,
+    patches: Sequence[str | Sequence[float]] = (),
+    radius: float = 15.0,
+    streams: int = 0,
+    stream: Mapping[str, Any] | Sequence[str | Mapping[str, Any]] = (),
+    clusters: int = 0,
+    density: float = 1.0,
+    release: str = "dr2",
+    dust_holes: int = 0,
+    stripes: float = 0.0,
+    seed: int = 0,
+    force: bool = False,
+    quiet: bool = False,
+) -> Simulated:
+    """Do what `vmduck mock` does: write a simulated sky as Parquet, and beside it the truth.
+
+    `streams` and `clusters` count random ones. `stream` is a dict, or a list of them, for further
+    streams with chosen values. The result has `path` and `truth`, and `build` takes it as a file.
+
+    >>> simulate("sky.parquet", stream={"distance": 9, "n_stars": 700})  # doctest: +SKIP
+    """
+    import numpy as np
+
+    from vmduck.api.console import ConsoleReporter
+    from vmduck.mock.checks import check_cones, check_range
+    from vmduck.mock.cluster import random_cluster
+    from vmduck.mock.sky import truth_path, write_mock
+
+    path = Path(out).expanduser()
+    if path.suffix.lower() != ".parquet":
+        raise VmduckError(f"A simulated sky is a Parquet file: give {out} the ending .parquet.")
+    for file in (path, truth_path(path)):
+        if file.exists() and not force:
+            raise VmduckError(f"{file} exists: choose another name, or replace it with --force.")
+    cones = [_cone(text, radius) for text in positions(patches) or [EXAMPLE_PATCH]]
+    check_cones(cones)
+    for option, value in (("--streams", streams), ("--clusters", clusters), ("--seed", seed)):
+        check_range(option, value, 0)
+
+    rng = np.random.default_rng(seed)
+    wishes = [stream_values(wish) for wish in several(stream)] + [{} for _ in range(streams)]
+    stream_specs = [
+        wished_stream(rng, cones[i % len(cones)], {"name": f"stream-{i + 1}", **values})
+        for i, values in enumerate(wishes)
+    ]
+    cluster_specs = [
+        random_cluster(
+            rng, *cones[i % len(cones)][:2], within=0.6 * radius, name=f"cluster-{i + 1}"
+        )
+        for i in range(clusters)
+    ]
+    with ConsoleReporter(quiet) as reporter:
+        counts = write_mock(
+            path,
+            cones,
+            seed=seed,
+            streams=stream_specs,
+            clusters=cluster_specs,
+            density=density,
+            release=release,
+            dust_holes=dust_holes,
+            stripes=stripes,
+            progress=lambda done, total: reporter.count("Simulating", done, total),
+        )
+    return Simulated(
+        path, truth_path(path), counts.stars, counts.injected, [*stream_specs, *cluster_specs]
+    )
+
+
+def _cone(text: str, radius: float) -> "Cone":
+    try:
+        ra, dec = map(float, text.split(","))
+    except ValueError:
+        raise VmduckError(
+            f"Cannot read --patch {text!r}: give RA,DEC in degrees, such as {EXAMPLE_PATCH}."
+        ) from None
+    return ra, dec, radius

@@ -1,0 +1,80 @@
+"""The closing summary of a build."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from vmduck.pipeline.diagnosis import why_no_streams
+from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.noise import DEFAULT_NOISE
+from vmduck.pipeline.searched import Account, search_account
+from vmduck.query.display import Block, Rows
+from vmduck.settings.file import SettingsFile
+from vmduck.warehouse.snapshot import Snapshot
+
+_SHOWN = 20
+_FUNNEL = ("patches", "search_regions", "rois", "protoclusters", "protostreams", "compact_objects")
+
+_STREAMS = """
+    SELECT
+        stream_id, round(sigma, 1) AS sigma, if(significant, 'yes', 'no') AS significant,
+        n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec, round(length, 1) AS length,
+        round(pmra, 1) AS pmra, round(pmdec, 1) AS pmdec
+    FROM streams ORDER BY stream_id
+"""
+_CANDIDATES = """
+    SELECT
+        candidate_id, designation, round(significance, 1) AS significance,
+        if(expected_false < 0.001, '<0.001', printf('%.2g', expected_false)) AS expected_false,
+        round(n_stars)::INTEGER AS n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec,
+        round(length, 1) AS length, round(width, 2) AS width, round(pmra, 1) AS pmra,
+        round(pmdec, 1) AS pmdec, if(is_clump, 'clump', 'stream') AS shape
+    FROM candidates ORDER BY candidate_id
+"""
+
+
+def search_summary(folder: Path, until: str | None = None) -> Iterator[Block]:
+    snapshot = open_snapshot(folder)
+    if until not in (None, "streams"):
+        yield f"{until}: {_rows(snapshot, str(until)):,} rows"
+        return
+    counted = [name for name in _FUNNEL if snapshot.is_complete(name)]
+    yield ", ".join(f"{name}: {_rows(snapshot, name):,}" for name in counted)
+    account = search_account(snapshot)
+    yield "\n".join(account.sentences)
+    if _rows(snapshot, "streams"):
+        yield from _top(snapshot, "streams", "Streams, as the paper defines them", _STREAMS)
+    elif not account.patches_with_lines:
+        yield "\n`streams` is empty because the line search did not run."
+    else:
+        values = SettingsFile(snapshot.workspace.folder).values
+        yield f"\nNo streams. {why_no_streams(snapshot, values)}"
+    if until is None:
+        yield from _candidates(snapshot, account)
+
+
+def _candidates(snapshot: Snapshot, account: Account) -> Iterator[Block]:
+    if _rows(snapshot, "candidates"):
+        yield from _top(snapshot, "candidates", "Candidates, from track fits", _CANDIDATES)
+    elif not account.patches_with_fits:
+        yield "\n`candidates` is empty because the track fits did not run."
+    else:
+        yield "\nNo candidates. `fitted_streams` has any fits below the threshold."
+    with snapshot.connect(["false_alarms"]) as con:
+        for threshold, sky in con.sql(
+            "SELECT DISTINCT threshold, calibration FROM false_alarms"
+        ).fetchall():
+            yield f"The threshold is {threshold:.1f}. False-alarm figures come from {sky}."
+            if sky == DEFAULT_NOISE:
+                yield "Run `vmduck calibrate` to measure them on a smooth twin of your own stars."
+
+
+def _rows(snapshot: Snapshot, table: str) -> int:
+    return sum(part.rows for part in snapshot.parts_of(table))
+
+
+def _top(snapshot: Snapshot, table: str, title: str, query: str) -> Iterator[Block]:
+    total = _rows(snapshot, table)
+    yield f"\n{title}{f' (the first {_SHOWN} of {total})' if total > _SHOWN else ''}:"
+    with snapshot.connect([table]) as con:
+        top = con.sql(query).limit(_SHOWN)
+        yield Rows.of(top)
