@@ -1,6 +1,7 @@
 """`build`: ingest, choose patches, and make every table that is missing or stale."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 from vmduck.catalogs.centres import parse_centres
 from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
-from vmduck.pipeline.graph import star_files, tasks, workspace_graph
+from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
 from vmduck.pipeline.naming.keeping import mend
 from vmduck.pipeline.naming.recording import run_sky
 from vmduck.pipeline.patches import choose_patches
+from vmduck.pipeline.summary import search_summary
+from vmduck.query.display import Block, Displayed
 from vmduck.scoring.gpu_slots import own_device
 from vmduck.settings.file import SettingsFile, flatten
 from vmduck.warehouse.executors import Machines, available_cores, run_patches, spreading
@@ -25,13 +28,21 @@ from vmduck.warehouse.workspace import SKY, Workspace
 THIS_PROCESS = Machines()
 
 
-@dataclass(frozen=True)
-class BuildResult:
+@dataclass(frozen=True, repr=False)
+class BuildResult(Displayed):
     """`made` gives, for each table that was made, how many of its partitions were."""
 
     workspace: Path
     made: dict[str, int]
     warnings: list[str]
+
+    def blocks(self) -> list[Block]:
+        """What was made, and what the workspace holds at the time of display."""
+        shown: list[Block] = [f"Tables made in {self.workspace}: {len(self.made)}."]
+        with suppress(VmduckError):  # the workspace may have gone since
+            if open_snapshot(self.workspace).is_complete("candidates"):
+                shown += search_summary(self.workspace)
+        return shown + [f"Warning: {warning}" for warning in self.warnings]
 
 
 def changed_settings(
