@@ -21,6 +21,7 @@ from vmduck.catalogs.values import position_ids
 from vmduck.settings.resources import SUITE_DIRS
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import Table, quote_text
 from vmduck.warehouse.workspace import Workspace
 
@@ -139,7 +140,7 @@ class Intake:
         (declared,) = (source for source in SOURCES if source.name == table)
         with duckdb.connect(config={"memory_limit": "900MB", "threads": 2}) as con:
             con.execute(f"SET temp_directory = {quote_text(self._scratch / 'spill')}")
-            con.execute("SET enable_progress_bar = false")
+            hide_progress_bar(con)
             con.execute(f"CREATE VIEW {table} AS {read_files(files)}")
             return Suite.load(SUITE_DIRS, declared).validate(con, "new rows")
 

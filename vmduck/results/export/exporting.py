@@ -20,6 +20,7 @@ from vmduck.results.export.annotations import with_notes
 from vmduck.results.export.database import write_database
 from vmduck.results.export.streamed import write_csv, write_parquet
 from vmduck.results.export.targets import aside, checked_target
+from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Table, quote_name
 
@@ -90,6 +91,7 @@ def export_arrow(
         draft, origin = scratch / "export", provenance(snapshot)
         if style == "duckdb":
             with duckdb.connect() as con:
+                hide_progress_bar(con)
                 given = con.from_arrow(rows)  # which renames columns that differ only in case
                 columns = (
                     replace(c, name=n) for c, n in zip(table.columns, given.columns, strict=True)
