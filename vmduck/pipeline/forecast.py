@@ -17,7 +17,7 @@ from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.freshness import Task, stale_steps
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
-from vmduck.warehouse.table import Step
+from vmduck.warehouse.table import Run, Step
 from vmduck.warehouse.workspace import SKY, Workspace
 
 # Step costs are those of a patch with this many stars, on two cores. So are these sizes.
@@ -103,22 +103,24 @@ def _training_seconds(workspace: Workspace, task: Task, machines: Machines) -> f
 
     ra, dec, radius = _cone(task)
     values = task.settings
+    # The windows are counted on the equatorial axes, which spares rotating every star.
     query = """
-        SELECT pmra, pmdec FROM stars
+        CREATE TABLE patch_stars AS
+        SELECT 0 AS patch_id, pmra AS pm_phi, pmdec AS pm_lam FROM stars
         WHERE dec BETWEEN $dec - $radius AND $dec + $radius AND pmra + pmdec IS NOT NULL
             AND angular_separation(ra, dec, $ra, $dec) < $radius
             AND coalesce(parallax < $near, true)
     """
     given = {"ra": ra, "dec": dec, "radius": radius, "near": values["patch.max_parallax"]}
-    with Snapshot(workspace, workspace_graph(workspace)).connect(["stars"]) as con:
-        motions = [np.sort(pm) for pm in con.execute(query, given).fetchnumpy().values()]
-    low = np.arange(-200, 200, values["search.step"])
-    counts = np.concatenate(
-        [pm.searchsorted(low + values["search.width"]) - pm.searchsorted(low) for pm in motions]
-    )
+    graph = workspace_graph(workspace)
+    run = Run(values, machines.threads(), machines.device, lambda _: None, lambda _: None)
+    with Snapshot(workspace, graph).connect(["stars"]) as con:
+        ((in_patch,),) = con.execute(query, given).fetchall()
+        (windows,) = graph.maker["pm_windows"].make(con, run)
+    counts = np.sort(windows["n_stars"].to_numpy())
     counts = counts[(counts >= values["search.min_stars"]) & (counts <= values["search.max_stars"])]
     recipe = Recipe(**{k.removeprefix("model."): v for k, v in values.items() if "model." in k})
     share = 1 if recipe.train_on == "all" else _TRAINED_SHARE
     sizes = (counts * share).astype(int).tolist()
-    n_stars = int(len(motions[0]) * share)
+    n_stars = int(in_patch * share)
     return estimate_seconds(n_stars, sizes, recipe, machines.threads(), machines.device)
