@@ -1,34 +1,72 @@
-"""Write a tiny finished workspace of the present format, for later releases to open in tests.
+"""Have a release write a tiny finished workspace, for later releases to open in tests.
 
-Run it once for each new format version. The archives of earlier versions are never rewritten.
+    python scripts/format_fixture.py CHECKOUT tests/end_to_end/formats/workspace-N.zip
+
+The workspace holds a simulated sky with a calibration, stability rows, injections and a
+cross-match. Run this once for each new format. An archive is never rewritten.
 """
 
-import json
+import argparse
+import os
+import subprocess
+import sys
 import tempfile
 import zipfile
 from pathlib import Path
 
+# These two run in the checkout, so they use only what every release offers.
+_SEARCH = """
+import pyarrow.csv
 import vmduck
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import StreamSpec
-from vmduck.pipeline.graph import search_graph
-from vmduck.warehouse.workspace import FORMAT_VERSION
 
-ARCHIVE = Path(__file__).parents[1] / "tests/end_to_end/formats" / f"workspace-{FORMAT_VERSION}.zip"
-CENTRE = (185.4, 50.0)
-SETTINGS = {"search.step": 6, "search.min_stars": 150, "roi.min_stars": 60, "roi.top_stars": 50}
+centre = (185.4, 50.0)
+shape = {"angle": 60, "length": 18, "width": 0.15, "distance": 9}
+stream = StreamSpec("stream", *centre, pm=(-8, -7), n_stars=120, **shape)
+sky = mock_sky([(*centre, 11.0)], seed=1, streams=[stream], density=0.002)
+pyarrow.csv.write_csv(sky.truth.select(["source_id"])[:60], "listed.csv")
+settings = {"search.step": 6, "search.min_stars": 150, "roi.min_stars": 60, "roi.top_stars": 50}
+settings |= {"model.steps": 150, "track.scan_seeds": 30}
+vmduck.build("source", sky.stars, patches=[centre], settings=settings)
+"""
+_CONTENTS = """
+import json
+import vmduck
+
+con = vmduck.connect("workspace")
+tables = {name: con.table(name) for (name,) in con.sql("SHOW TABLES").fetchall()}
+with open("contents.json", "w") as file:
+    json.dump({name: {"columns": t.columns, "rows": len(t)} for name, t in tables.items()}, file)
+"""
+_COMMANDS = (
+    "inject -w source -o workspace --density 0.3 --width 0.2 --distance 8 --pm 12 --per-patch 1",
+    "calibrate -w workspace",
+    "stability -w workspace --repeats 1",
+    "crossmatch stars -w workspace listed.csv --by id",
+    "build -w workspace",
+)
+
+
+def write_fixture(checkout: Path, archive: Path) -> None:
+    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
+    commands = [["-m", "vmduck", *command.split()] for command in _COMMANDS]
+    with tempfile.TemporaryDirectory() as scratch:
+        for arguments in [["-c", _SEARCH], *commands, ["-c", _CONTENTS]]:
+            subprocess.run([sys.executable, *arguments], cwd=scratch, env=environment, check=True)
+        with zipfile.ZipFile(archive, "x", zipfile.ZIP_DEFLATED) as zipped:
+            zipped.write(Path(scratch, "contents.json"), "contents.json")
+            for path in sorted(Path(scratch, "workspace").rglob("[!.]*.*")):
+                name = path.relative_to(scratch)
+                if name.parts[1] != "calibration":  # the search of the twin, which nothing reads
+                    zipped.write(path, name)
+
 
 if __name__ == "__main__":
-    shape = {"angle": 60, "length": 18, "width": 0.15, "distance": 9}
-    stream = StreamSpec("stream", *CENTRE, pm=(-8, -7), n_stars=120, **shape)
-    stars = mock_sky([(*CENTRE, 11.0)], seed=1, streams=[stream], density=0.003).stars
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(ARCHIVE, "x", 8) as archive:
-        vmduck.build(folder, stars, patches=[CENTRE], settings=SETTINGS)
-        con = vmduck.connect(folder)
-        contents = {
-            name: {"columns": con.table(name).columns, "rows": len(con.table(name))}
-            for name in search_graph().tables
-        }
-        archive.writestr("contents.json", json.dumps(contents))
-        for path in sorted(Path(folder).rglob("[!.]*.*")):
-            archive.write(path, Path("workspace", path.relative_to(folder)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("archive", type=Path)
+    options = parser.parse_args()
+    if options.archive.exists():
+        parser.error(f"{options.archive} exists, and an archive is never rewritten.")
+    write_fixture(options.checkout, options.archive)

@@ -16,7 +16,10 @@ def copy_workspace(source: Workspace, folder: Path) -> Workspace:
     published = {name: source.parts(name) for name in [*manifest.patches, SKY]}
     parts = [part for own in manifest.sources.values() for part in own]
     parts += [part for own in published.values() for part in own.values()]
-    for file in {part.file for part in parts if part.file}:
+    spares = {f"kept/{path.name}" for path in source.folder.glob("kept/*.parquet")}
+    for file in {part.file for part in parts if part.file} | spares:
+        if not (source.folder / file).is_file():
+            continue  # the copy's build restores it, or says what is lost
         (target.folder / file).parent.mkdir(parents=True, exist_ok=True)
         try:
             os.link(source.folder / file, target.folder / file)

@@ -23,10 +23,12 @@ from vmduck.experiments.injection.recovery import (
 )
 from vmduck.pipeline.building import run_build
 from vmduck.pipeline.graph import open_snapshot, tasks, workspace_graph
+from vmduck.pipeline.measured.storing import mend_measured, store_rows, stored_rows
+from vmduck.pipeline.measured.tables import STABILITY_RUNS, Row
 from vmduck.pipeline.readiness import require_built
-from vmduck.pipeline.stages import experiments, scores
+from vmduck.pipeline.stages import scores
 from vmduck.pipeline.stages.arrays import derived_seed
-from vmduck.pipeline.stages.experiments import CANDIDATE_STABILITY, Row
+from vmduck.pipeline.stages.stability import CANDIDATE_CHECKSUMS, CANDIDATE_STABILITY
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import available_cores
 from vmduck.warehouse.graph import Graph
@@ -86,6 +88,7 @@ def check_stability(
     if repeats < 1:
         raise VmduckError(f"--repeats must be at least 1, not {repeats}.")
     with Workspace.open(workspace.folder).writing():
+        mend_measured(workspace, reporter)
         require_built(workspace, _TARGETS)
         values = SettingsFile(workspace.folder).values
         with open_snapshot(workspace.folder).connect() as con:
@@ -98,17 +101,15 @@ def check_stability(
             )
             seed = derived_seed(values["seed"], "stability", repeat)
             outcomes.append(_repeat(workspace, plan, values | {"seed": seed}, device, reporter))
-        manifest = workspace.manifest()
-        rows = experiments.stored_rows(manifest, CANDIDATE_STABILITY, values)
+        rows = stored_rows(workspace, STABILITY_RUNS, values)
         rows = [row for row in rows if row["checksum"] not in plan.checksums.values()]
         rows += [_row(c, plan, outcomes, values["protocluster.min_sigma"]) for c in plan.checksums]
-        experiments.store_rows(manifest, CANDIDATE_STABILITY, values, rows)
-        workspace.save_manifest(manifest)
+        store_rows(workspace, workspace_graph(workspace), STABILITY_RUNS, values, rows)
     run_build(workspace, [], {}, reporter, until=CANDIDATE_STABILITY.name)
 
 
 def _plan(con: "DuckDBPyConnection", wanted: Sequence[int]) -> _Plan:
-    known = dict(con.sql(experiments.CANDIDATE_CHECKSUMS).fetchall())
+    known = dict(con.sql(CANDIDATE_CHECKSUMS).fetchall())
     if not known:
         raise VmduckError("There are no candidates to check. `fitted_streams` has any weaker fits.")
     if unknown := [candidate for candidate in wanted if candidate not in known]:

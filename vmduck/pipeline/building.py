@@ -10,6 +10,7 @@ from vmduck.catalogs.centres import parse_centres
 from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
 from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
+from vmduck.pipeline.measured.storing import mend_measured
 from vmduck.pipeline.naming.keeping import mend
 from vmduck.pipeline.naming.recording import run_sky
 from vmduck.pipeline.patches import choose_patches
@@ -90,6 +91,7 @@ def run_build(
 
             reporter.note(str(ingest_into(workspace, files, reporter)))
         mend(workspace, reporter)
+        mend_measured(workspace, reporter)
         _restore_sources(workspace, reporter, config.settings.patch.radius)
         _update_patches(workspace, config, reporter)
         config.save()
@@ -118,6 +120,7 @@ def _restore_sources(workspace: Workspace, reporter: Reporter, radius: float) ->
     """Ingest again whatever a damaged file held. Only files in use are read in full."""
     manifest = workspace.manifest()
     parts = [part for parts in manifest.sources.values() for part in parts]
+    parts = [part for part in parts if not part.meta.get("lost")]  # `mend_measured` has tried
     patches = star_files(manifest, radius).values()
     read = {part.file for files in patches for part in files}
     unread = {part.file for part in manifest.sources.get("stars", [])} - read

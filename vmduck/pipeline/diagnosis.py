@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from vmduck.pipeline.limits import patch_values, scaling_warnings
-from vmduck.pipeline.noise import calibration_warnings
+from vmduck.pipeline.measured.set_aside import set_aside_warnings
 from vmduck.warehouse.snapshot import Snapshot, create_view
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
     return [
         *(f"{_listed(list(own))}: {_merged(list(own.values()))}" for own in alike.values()),
         *scaling_warnings(snapshot.manifest, values),
-        *calibration_warnings(snapshot.manifest, values),
+        *set_aside_warnings(snapshot, values),
     ]
 
 

@@ -9,18 +9,20 @@ from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.tables import SOURCES
 from vmduck.pipeline.limits import patch_values
 from vmduck.pipeline.matching.tables import CATALOG_STARS_STEP, REFERENCES
+from vmduck.pipeline.measured.tables import MEASURED
+from vmduck.pipeline.measured.validity import usable_parts
 from vmduck.pipeline.naming.tables import KEPT, candidate_names
-from vmduck.pipeline.noise import noise_values
 from vmduck.pipeline.stages import (
     candidates,
     compact,
-    experiments,
     false_alarms,
     footprints,
+    injections,
     lines,
     protoclusters,
     rates,
     scores,
+    stability,
     streams,
     tracks,
 )
@@ -44,7 +46,8 @@ _STAGE_MODULES = (
     candidates,
     false_alarms,
     rates,
-    experiments,
+    stability,
+    injections,
 )
 _MACROS = SQL_DIR / "_macros.sql"
 # What a patch of a calibration takes over from the real search. Other patches have none.
@@ -58,7 +61,10 @@ def search_graph() -> Graph:
         steps += [value for value in vars(module).values() if isinstance(value, Step)]
     steps += [candidate_names, CATALOG_STARS_STEP]
     return Graph(
-        SOURCES + REFERENCES + KEPT, steps, _MACROS.read_text(encoding="utf-8"), SUITE_DIRS
+        SOURCES + REFERENCES + KEPT + MEASURED,
+        steps,
+        _MACROS.read_text(encoding="utf-8"),
+        SUITE_DIRS,
     )
 
 
@@ -74,15 +80,17 @@ def star_files(manifest: Manifest, radius: float) -> dict[str, list[Part]]:
 
 
 def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
-    """A task for each patch, given only the star files that reach it, then one for the sky."""
+    """A task for each patch, given only the star files that reach it, then one for the sky.
+
+    The sky is given only those measured results that hold for these settings.
+    """
     stars = star_files(manifest, values["patch.radius"])
     work = []
     for name, centre in manifest.patches.items():
         own = {f"centre.{key}": value for key, value in (_NO_EXCLUSIONS | centre).items()}
         work.append(Task(name, patch_values(centre, values) | own, {"stars": stars[name]}))
-    sky = {**values, **noise_values(manifest, values)}
-    sky |= experiments.experiment_values(manifest, values)
-    return [*work, Task(SKY, sky, manifest.sources, tuple(manifest.patches))]
+    sources = manifest.sources | usable_parts(manifest, values)
+    return [*work, Task(SKY, values, sources, tuple(manifest.patches))]
 
 
 def open_snapshot(folder: str | Path) -> Snapshot:

@@ -10,6 +10,7 @@ from vmduck.errors import VmduckError
 from vmduck.geometry import to_radec, unit_vectors
 from vmduck.pipeline.graph import search_graph
 from vmduck.pipeline.limits import scale_limits
+from vmduck.settings.file import flatten
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
@@ -17,6 +18,7 @@ from vmduck.warehouse.workspace import Manifest, Workspace
 
 INHERITED = "patches_inherited"  # in `meta`: the patches are another workspace's, and stay
 
+_HELD = "patches_held"  # in `meta`: the patches and their limits stay while these settings do
 _AUTOMATIC = "automatic_patches"  # in `meta`: the last choice made from the data, and its basis
 _FEWEST_STARS = 300  # in a disc; fewer can be neither scored nor fitted
 _LISTED = 12
@@ -35,8 +37,9 @@ def choose_patches(
     workspace: Workspace, manifest: Manifest, settings: Settings, reporter: Reporter
 ) -> None:
     """Set `manifest.patches`, each with any limits that are scaled for it."""
-    if manifest.meta.get(INHERITED):
+    if manifest.meta.get(INHERITED) or manifest.meta.get(_HELD) == _choosing(settings):
         return
+    manifest.meta.pop(_HELD, None)
     if manifest.meta.pop("patches_chosen_for", None):  # how earlier releases marked their choice
         radius = settings.fiducial.radius
         manifest.meta[_AUTOMATIC] = {"radius": radius, "patches": manifest.patches}
@@ -50,6 +53,19 @@ def choose_patches(
         chosen = chosen | own_patches(settings.patch.added)
     manifest.patches = {name: dict(patch) for name, patch in chosen.items()}
     scale_limits(Snapshot(workspace, search_graph()), manifest, settings)
+
+
+def hold_patches(workspace: Workspace, settings: Settings) -> None:
+    """Let no new stars move the patches or rescale their limits. The caller holds the lock."""
+    manifest = workspace.manifest()
+    manifest.meta[_HELD] = _choosing(settings)
+    workspace.save_manifest(manifest)
+
+
+def _choosing(settings: Settings) -> dict[str, Any]:
+    """What the user has set that bears on the patches or their limits."""
+    sections: Any = {"patch": True, "search": True, "roi": {"min_stars"}, "fiducial": {"radius"}}
+    return flatten(settings.model_dump(mode="json", include=sections, exclude_unset=True))
 
 
 def _paper_with_stars(workspace: Workspace, settings: Settings, reporter: Reporter) -> Centres:

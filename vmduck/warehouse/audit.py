@@ -44,7 +44,7 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
         for name, parts in own.items():
             remedy = "Run `vmduck build` to remake it."
             if name in graph.sources:
-                remedy += " If that does not, load the file that it came from again."
+                remedy += " If that does not, load its file, or run its command, again."
             faults = [
                 f"{part.file} is {fault}. {remedy}"
                 for part in parts

@@ -11,8 +11,17 @@ from vmduck.warehouse.checks import CheckFailed, Suite
 from vmduck.warehouse.freshness import Freshness, Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.progress import Reporter
-from vmduck.warehouse.snapshot import create_view, new_connection, read_files
-from vmduck.warehouse.table import File, Run, Spread, Step, Table, quote_name, quote_text
+from vmduck.warehouse.snapshot import create_view, new_connection
+from vmduck.warehouse.table import (
+    File,
+    Run,
+    Spread,
+    Step,
+    Table,
+    quote_name,
+    quote_text,
+    read_files,
+)
 from vmduck.warehouse.version import VERSION
 from vmduck.warehouse.workspace import SKY, Part, Workspace
 

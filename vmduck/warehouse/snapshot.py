@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from vmduck.warehouse.graph import Graph
-from vmduck.warehouse.table import quote_name, quote_path
+from vmduck.warehouse.migration import tables_in_meta
+from vmduck.warehouse.table import quote_name, read_files
 from vmduck.warehouse.workspace import SKY, Part, Workspace
 
 if TYPE_CHECKING:
@@ -60,6 +61,11 @@ class Snapshot:
         for name in self.graph.tables:
             if name in names:
                 create_view(con, self.workspace, self.graph, name, self.parts_of(name))
+        if self.manifest.vmduck_format == 1:
+            for moved in tables_in_meta(self.manifest.meta, self.workspace.folder):
+                if moved.table in names:
+                    con.execute(f"DROP VIEW IF EXISTS {moved.table}")
+                    con.from_arrow(moved.rows).create(moved.table)
         return con
 
 
@@ -105,10 +111,3 @@ def create_view(
         con.execute(create + table.empty_select().replace("WHERE false", f"WHERE {fail}"))
         return True
     return whole
-
-
-def read_files(files: Iterable[object], *, by_name: bool = False) -> str:
-    """`by_name` lets the files differ in their columns, at the cost of opening them all."""
-    paths = ", ".join(quote_path(file) for file in files)
-    options = f"hive_partitioning = false, union_by_name = {by_name}"
-    return f"SELECT * FROM read_parquet([{paths}], {options})"

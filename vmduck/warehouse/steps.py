@@ -10,6 +10,7 @@ import sqlglot
 from sqlglot import exp
 
 from vmduck.errors import VmduckError
+from vmduck.files import checksum
 from vmduck.warehouse.queries import Query, without_comments
 from vmduck.warehouse.table import Column, Run, Step, Table
 
@@ -73,6 +74,7 @@ def python_step(
     reads: Mapping[str, str],
     scans: Iterable[str] = (),
     settings: Iterable[str] = (),
+    data: Iterable[Path] = (),
     per_patch: bool = True,
     version: int = 1,
     cost: float = 0.3,
@@ -81,9 +83,11 @@ def python_step(
 
     It is called with a `Run` and, by name, the Arrow result of each query in `reads`.
     Tables too large for that go in `scans`, and it reads what it needs of their `Run.files`.
-    Raise `version` whenever a change to the code changes its results.
+    `data` are the package's own files that it reads. Their contents enter its fingerprint.
+    Raise `version` whenever a change to the code changes its results; `make stages` asks.
     """
     queries = {name: Query.parse(sql) for name, sql in reads.items()}
+    texts = [without_comments(sql) for sql in reads.values()]
 
     def declare(function: Callable[..., Sequence[Columns]]) -> Step:
         def make(con: "DuckDBPyConnection", run: Run) -> "list[pa.Table]":
@@ -95,11 +99,13 @@ def python_step(
             tables=tables,
             inputs=frozenset(scans).union(*(q.inputs for q in queries.values())),
             settings=frozenset(settings).union(*(q.parameters for q in queries.values())),
-            definition=repr((version, [without_comments(sql) for sql in reads.values()])),
+            definition=repr((version, texts, *map(checksum, data))),
             per_patch=per_patch,
             make=make,
             cost=cost,
             scans=frozenset(scans),
+            version=version,
+            module=function.__module__,
         )
 
     return declare

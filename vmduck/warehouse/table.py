@@ -95,6 +95,8 @@ class Step:
     cost: float = 0.3  # rough seconds for one full patch, to weigh the progress bar
     last: bool = False  # made after all others, so that its failure costs them nothing
     scans: frozenset[str] = frozenset()  # the inputs that it is given as files
+    version: int = 0  # of a Python step's code; it is part of `definition`
+    module: str | None = None  # where that code begins; None for SQL
 
     @property
     def name(self) -> str:
@@ -124,3 +126,10 @@ def quote_text(text: object) -> str:
 def quote_path(path: object) -> str:
     """A literal for DuckDB's file readers, which would expand `*`, `?` and `[` as a pattern."""
     return quote_text(re.sub(r"([*?\[])", r"[\1]", str(path)))
+
+
+def read_files(files: Iterable[object], *, by_name: bool = False) -> str:
+    """`by_name` lets the files differ in their columns, at the cost of opening them all."""
+    paths = ", ".join(quote_path(file) for file in files)
+    options = f"hive_partitioning = false, union_by_name = {by_name}"
+    return f"SELECT * FROM read_parquet([{paths}], {options})"

@@ -22,9 +22,10 @@ from typing import Any
 
 from vmduck.errors import VmduckError
 from vmduck.files import checksum, move_durably, write_atomically
+from vmduck.warehouse.migration import tables_in_meta
 from vmduck.warehouse.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SKY = "sky"  # the one partition of a table that is not built patch by patch
 
 
@@ -53,6 +54,7 @@ class Manifest:
     sources: dict[str, list[Part]] = field(default_factory=dict)
     patches: dict[str, dict[str, Any]] = field(default_factory=dict)  # each with its own values
     meta: dict[str, Any] = field(default_factory=dict)
+    vmduck_format: int = FORMAT_VERSION  # an earlier one stays until a writer migrates it
 
 
 class Workspace:
@@ -86,7 +88,7 @@ class Workspace:
                     f"vmduck reads up to {FORMAT_VERSION}. Upgrade vmduck to open it."
                 )
             sources = {t: [Part(**p) for p in parts] for t, parts in stored["sources"].items()}
-            return Manifest(sources, stored["patches"], stored["meta"])
+            return Manifest(sources, stored["patches"], stored["meta"], stored["vmduck_format"])
         except (ValueError, KeyError, TypeError, AttributeError):
             raise VmduckError(
                 f"{self._manifest} is damaged, or is not vmduck's. Restore it, or ingest your "
@@ -94,8 +96,7 @@ class Workspace:
             ) from None
 
     def save_manifest(self, manifest: Manifest) -> None:
-        stored = {"vmduck_format": FORMAT_VERSION, **asdict(manifest)}
-        write_atomically(self._manifest, json.dumps(stored, indent=1))
+        write_atomically(self._manifest, json.dumps(asdict(manifest), indent=1))
 
     def parts(self, partition: str) -> dict[str, Part]:
         """What is published for one partition. An unreadable record means "build it again"."""
@@ -150,7 +151,7 @@ class Workspace:
 
     @contextmanager
     def writing(self, *, sweep: bool = True) -> Iterator[None]:
-        """Be the only writer, creating the workspace if need be.
+        """Be the only writer, creating or migrating the workspace if need be.
 
         The operating system frees the lock of a process that dies. A new workspace whose
         first write fails is removed again. Without `sweep`, open connections keep their files.
@@ -172,11 +173,28 @@ class Workspace:
         try:
             if sweep:
                 self._sweep()
+            self._migrate()
             yield
         finally:
             if is_new and not self.exists():
                 shutil.rmtree(self.folder, ignore_errors=True)
             lock.release()
+
+    def _migrate(self) -> None:
+        """Until the one rename at the end, the old manifest is whole and names no new file."""
+        manifest = self.manifest()
+        if manifest.vmduck_format == FORMAT_VERSION:
+            return
+        import pyarrow.parquet as pq
+
+        with self.staging() as scratch:
+            for key, table, rows, meta in tables_in_meta(manifest.meta, self.folder):
+                pq.write_table(rows, scratch / table, compression="zstd")
+                part = self.store(scratch / table, table, SKY, rows=len(rows), meta=meta)
+                manifest.sources[table] = [part]
+                del manifest.meta[key]
+        manifest.vmduck_format = FORMAT_VERSION
+        self.save_manifest(manifest)
 
     def _refuse_foreign_folder(self) -> None:
         if self.folder.is_file():

@@ -17,7 +17,9 @@ from vmduck.experiments.calibration.null_patches import spread_out, with_exclusi
 from vmduck.files import checksum, write_atomically
 from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.noise import CALIBRATION, search_settings, surprise_warnings
+from vmduck.pipeline.measured.storing import store_rows
+from vmduck.pipeline.measured.tables import CALIBRATION_RUNS
+from vmduck.pipeline.noise import surprise_warnings
 from vmduck.pipeline.patches import INHERITED, coverages
 from vmduck.pipeline.readiness import require_built
 from vmduck.settings.file import SettingsFile
@@ -70,9 +72,7 @@ def run_calibration(
     run_build(child, [], {}, reporter, machines=machines)
     found = {"name": sky, "n_patches": len(patches), **_findings(child)}
     with workspace.writing():
-        manifest = workspace.manifest()
-        manifest.meta[CALIBRATION] = found | {"settings": search_settings(config.values)}
-        workspace.save_manifest(manifest)
+        store_rows(workspace, snapshot.graph, CALIBRATION_RUNS, config.values, [found])
         _remove_earlier(child)
     run_build(workspace, [], {}, reporter, machines=machines)
     for warning in surprise_warnings(found):

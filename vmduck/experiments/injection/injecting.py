@@ -17,9 +17,12 @@ from vmduck.experiments.injection.coverage import as_catalogued, error_model
 from vmduck.experiments.injection.losses import count_losses
 from vmduck.experiments.injection.planning import Grid, Injection, read_members, simulated_rounds
 from vmduck.pipeline.building import THIS_PROCESS, run_build
-from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.graph import open_snapshot, search_graph
+from vmduck.pipeline.measured.storing import store_rows
+from vmduck.pipeline.measured.tables import INJECTION_RUNS, Row
+from vmduck.pipeline.patches import hold_patches
 from vmduck.pipeline.readiness import require_built
-from vmduck.pipeline.stages.experiments import INJECTIONS, Row, store_rows
+from vmduck.pipeline.stages.injections import INJECTIONS
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
@@ -73,9 +76,8 @@ def inject(
             _search(copy, stars, reporter, machines)
             rows += [row | {"round": turn} for row in _measure(copy, streams, stars)]
     with target.writing():
-        manifest = target.manifest()
-        store_rows(manifest, INJECTIONS, SettingsFile(target.folder).values, rows)
-        target.save_manifest(manifest)
+        values = SettingsFile(target.folder).values
+        store_rows(target, search_graph(), INJECTION_RUNS, values, rows)
     run_build(target, [], {}, reporter, until=INJECTIONS.name)
     return target
 
@@ -93,6 +95,7 @@ def _numbered(stars: pa.Table, last_id: int) -> pa.Table:
 
 def _search(copy: Workspace, stars: pa.Table, reporter: Reporter, machines: Machines) -> None:
     with copy.writing():
+        hold_patches(copy, SettingsFile(copy.folder).settings)
         pq.write_table(stars, copy.folder / TRUTH_FILE)
         if len(stars):
             ingest_into(copy, [stars.drop_columns("name")], reporter, release=SIMULATED)

@@ -150,11 +150,14 @@ def match_catalogs(con: "DuckDBPyConnection", run: Run) -> "list[pa.Table]":
 REFERENCES = (REFERENCE_TRACKS, REFERENCE_DR3, REFERENCE_STARS, REFERENCE_ROWS, REFERENCE_OBJECTS)
 
 
+_VERSION = 1
 CATALOG_STARS_STEP = Step(
     tables=(CATALOG_STARS,),
     inputs=frozenset({"reference_stars", "stars", "fiducial_stars"}),
     settings=frozenset(),
-    definition="version 1",
+    definition=f"version {_VERSION}",
     per_patch=False,
     make=match_catalogs,
+    version=_VERSION,
+    module=__name__,
 )

@@ -23,7 +23,10 @@ from vmduck.warehouse.workspace import SKY, Part, Workspace
 
 
 def keep(
-    workspace: Workspace, graph: Graph, tables: Mapping[Table, Sequence[Mapping[str, Any]]]
+    workspace: Workspace,
+    graph: Graph,
+    tables: Mapping[Table, Sequence[Mapping[str, Any]]],
+    meta: Mapping[str, Any] | None = None,
 ) -> None:
     """Check the rows, and replace these tables with them: all in one rename, or none."""
     import pyarrow.parquet as pq
@@ -38,7 +41,12 @@ def keep(
             checks = Suite.load(graph.suites, table).validate(con, "to be kept")
             pq.write_table(rows, scratch / table.name, compression="zstd")
             part = workspace.store(
-                scratch / table.name, table.name, SKY, rows=len(rows), checks=checks
+                scratch / table.name,
+                table.name,
+                SKY,
+                rows=len(rows),
+                checks=checks,
+                meta=dict(meta or {}),
             )
             _copy(workspace, part, _spare(table, part))
             manifest.sources[table.name] = [part]
@@ -53,19 +61,26 @@ def mend(workspace: Workspace, reporter: Reporter) -> None:
     sources = workspace.manifest().sources
     for table in KEPT:
         for part in sources.get(table.name, []):
-            spare = _spare(table, part)
-            fault, spare_fault = (workspace.damage(p, thorough=True) for p in (part, spare))
-            if fault and spare_fault:
+            if faults := restore(workspace, table, part, reporter):
                 raise VmduckError(
-                    f"{part.file} is {fault}, and its copy {spare.file} is {spare_fault}. No build "
-                    "can make them again. Restore either from a backup, or give up their contents "
-                    f'by removing "{table.name}" from the sources in manifest.json.'
+                    f"{faults}. No build can make them again. Restore either from a backup, or "
+                    f'give up their contents by removing "{table.name}" from the sources in '
+                    "manifest.json."
                 )
-            if fault:
-                _copy(workspace, spare, part)
-                reporter.note(f"Restored {table.name} from its copy, {spare.file}.")
-            elif spare_fault:
-                _copy(workspace, part, spare)
+
+
+def restore(workspace: Workspace, table: Table, part: Part, reporter: Reporter) -> str | None:
+    """Restore either copy of a part from the other, or else say what is wrong with both."""
+    spare = _spare(table, part)
+    fault, spare_fault = (workspace.damage(p, thorough=True) for p in (part, spare))
+    if fault and spare_fault:
+        return f"{part.file} is {fault}, and its copy {spare.file} is {spare_fault}"
+    if fault:
+        _copy(workspace, spare, part)
+        reporter.note(f"Restored {table.name} from its copy, {spare.file}.")
+    elif spare_fault:
+        _copy(workspace, part, spare)
+    return None
 
 
 def _spare(table: Table, part: Part) -> Part:

@@ -3,7 +3,14 @@
 from dataclasses import replace
 
 from vmduck.pipeline.naming.keeping import keep
-from vmduck.pipeline.naming.tables import READS, candidate_names, to_names, to_rows, to_sightings
+from vmduck.pipeline.naming.tables import (
+    KEPT,
+    READS,
+    candidate_names,
+    to_names,
+    to_rows,
+    to_sightings,
+)
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.jobs import Job, Outcome
@@ -21,7 +28,9 @@ def run_sky(job: Job, sky: Task, reporter: Reporter) -> Outcome:
     if fits.error:
         return fits
     _record(job.workspace, graph)
-    rest = job.run(replace(sky, sources=job.workspace.manifest().sources), reporter)
+    stored = job.workspace.manifest().sources
+    names = {table.name: stored.get(table.name, []) for table in KEPT}
+    rest = job.run(replace(sky, sources={**sky.sources, **names}), reporter)
     return replace(rest, made=fits.made + rest.made)
 
 

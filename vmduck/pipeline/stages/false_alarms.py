@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from vmduck.pipeline.noise import DEFAULT_NOISE, NOISE_FILE, default_noise
 from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
@@ -25,15 +26,26 @@ FALSE_ALARMS = Table.declare(
     reads={
         "streams": "SELECT candidate_id, significance FROM fitted_streams ORDER BY candidate_id",
         "patches": "SELECT patch_id FROM patches",
+        "calibration": "SELECT name, n_patches, significances FROM calibration_runs",
     },
-    settings=["candidate", "noise"],
+    settings=["candidate"],
+    data=[NOISE_FILE],
     per_patch=False,
 )
-def false_alarms(run: Run, streams: pa.Table, patches: pa.Table) -> list[Columns]:
+def false_alarms(
+    run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table
+) -> list[Columns]:
     from vmduck.search.tracks.false_alarms import Noise
 
-    sky, limits = run.section("noise"), run.section("candidate")
-    noise = Noise(np.array(sky["significances"], float), sky["n_patches"], sky["prior_scale"])
+    usual, limits = default_noise(), run.section("candidate")
+    sky = {
+        "name": DEFAULT_NOISE,
+        "n_patches": usual.n_patches,
+        "significances": usual.significances,
+    }
+    if calibration.num_rows:
+        (sky,) = calibration.to_pylist()
+    noise = Noise(np.array(sky["significances"], float), sky["n_patches"], usual.scale)
     threshold = limits["min_significance"] or noise.threshold(limits["false_per_patch"])
     expected = noise.per_patch(streams["significance"].to_numpy()) * patches.num_rows
     columns = {

@@ -16,8 +16,7 @@ from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.search.tracks.field import pm_errors
 from vmduck.search.tracks.whole.stars import Lane, Stars
-from vmduck.warehouse.snapshot import read_files
-from vmduck.warehouse.table import File
+from vmduck.warehouse.table import File, read_files
 
 _KEPT_STARS = 4_000_000  # of patches, in each process: 0.5 GB
 _STRETCH = 12.0  # deg of a lane that one query reads

@@ -30,18 +30,18 @@ FALSE_POSITIVE_RATES = Table.declare(
         "streams": "SELECT sigma FROM streams",
         "fits": "SELECT significance FROM fitted_streams",
         "patches": "SELECT patch_id FROM patches",
+        "calibration": "SELECT n_patches, significances, stream_sigmas FROM calibration_runs",
     },
-    settings=["noise"],
     per_patch=False,
 )
 def false_positive_rates(
-    run: Run, streams: pa.Table, fits: pa.Table, patches: pa.Table
+    run: Run, streams: pa.Table, fits: pa.Table, patches: pa.Table, calibration: pa.Table
 ) -> list[Columns]:
-    sky = run.section("noise")
-    if not sky["calibrated"]:
+    if not calibration.num_rows:
         return [{}]
     from vmduck.search.tracks.false_alarms import rate_curve
 
+    (sky,) = calibration.to_pylist()
     found = {
         "streams": (streams["sigma"].to_numpy(), sky["stream_sigmas"]),
         "candidates": (fits["significance"].to_numpy(), sky["significances"]),

@@ -1,0 +1,1 @@
+"""What `calibrate`, `stability` and `inject` measured: source tables that no build can remake."""
