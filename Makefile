@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The version that the published figures were measured with. `make TORCH=torch` takes the newest.
 TORCH ?= torch==2.13.0
 
-.PHONY: install demo test lint docs clean
+.PHONY: install demo test lint docs stages clean
 
 install: $(VENV)/.installed
 
@@ -30,6 +30,10 @@ lint: install
 # Writes the two reference pages from the code.
 docs: install
 	$(BIN)/python scripts/reference_docs.py
+
+# Records the code behind each Python step. If no result has changed: `make stages SAME=all`.
+stages: install
+	$(BIN)/python scripts/stage_lock.py $(if $(SAME),--same $(SAME))
 
 clean:
 	rm -rf $(VENV) vmduck-demo
