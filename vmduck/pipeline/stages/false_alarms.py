@@ -1,5 +1,7 @@
 """Say how often noise does as well as each fitted stream."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -38,7 +40,7 @@ def false_alarms(
     from vmduck.search.tracks.false_alarms import Noise
 
     usual, limits = default_noise(), run.section("candidate")
-    sky = {
+    sky: dict[str, Any] = {
         "name": DEFAULT_NOISE,
         "n_patches": usual.n_patches,
         "significances": usual.significances,
