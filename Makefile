@@ -27,9 +27,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Writes the two reference pages from the code.
+# Writes the reference pages from the code.
 docs: install
 	$(BIN)/python scripts/reference_docs.py
+	$(BIN)/python scripts/python_docs.py
 
 # Records the code behind each Python step. If no result has changed: `make stages SAME=all`.
 stages: install

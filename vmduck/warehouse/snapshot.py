@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.migration import tables_in_meta
+from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import quote_name, read_files
 from vmduck.warehouse.workspace import SKY, Part, Workspace
 
@@ -74,7 +75,7 @@ def new_connection(graph: Graph, threads: int | None = None) -> "DuckDBPyConnect
 
     # Compute nodes often have no network, so DuckDB must not fetch extensions.
     con = duckdb.connect(config={"autoinstall_known_extensions": False})
-    con.execute("SET enable_progress_bar = false")
+    hide_progress_bar(con)
     if threads:
         con.execute(f"SET threads = {threads:d}")
     con.execute(graph.macros)

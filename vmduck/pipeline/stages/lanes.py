@@ -16,6 +16,7 @@ from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.search.tracks.field import pm_errors
 from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
 _KEPT_STARS = 4_000_000  # of patches, in each process: 0.5 GB
@@ -77,7 +78,7 @@ class AllStars:
         edges = lane.steps(_STRETCH)
         parts = []
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
-            con.execute("SET enable_progress_bar = false")
+            hide_progress_bar(con)
             for start, end in pairwise(edges):
                 stretch = replace(lane, start=start, end=end)
                 for rows in self._around(con, stretch.cones(1.0), greatest_parallax):
