@@ -25,6 +25,6 @@ def note(
     ] = None,
     style: FormatOption = Format.table,
 ) -> None:
-    """Add a note or verdict that follows a stream through rebuilds, or list them."""
+    """Add a note or verdict that follows a candidate through rebuilds, or list them."""
     entries = api.note(workspace, candidate, text, verdict=verdict, remove=remove)
     print_rows(entries.names, entries, style)

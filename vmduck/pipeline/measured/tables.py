@@ -60,7 +60,7 @@ INJECTION_RUNS = Table.declare(
         candidate_purity DOUBLE -- The share of its members above probability 0.5 that were injected
         candidate_completeness DOUBLE -- The share of the searchable stars among those members
         protocluster_sigma DOUBLE -- Significance of a protocluster that recovers it, however low
-        fit_significance DOUBLE -- Significance of a fitted stream that recovers it, however low
+        fit_significance DOUBLE -- Significance of a fit that recovers it, however low
         losses VARCHAR -- How many of its stars each cut removes, in turn
     """,
 )

@@ -19,14 +19,14 @@ DESIGNATIONS = Table.declare(
     columns="""
         serial BIGINT -- The order in which the names were given
         designation VARCHAR -- The name
-        state VARCHAR -- current, alias, or dormant if the last build did not find its stream
-        alias_of VARCHAR -- For an alias, the name of the stream that it merged into
+        state VARCHAR -- current, alias, or dormant if the last build did not find it
+        alias_of VARCHAR -- For an alias, the name of the candidate that it merged into
     """,
 )
 
 DESIGNATION_SIGHTINGS = Table.declare(
     "designation_sightings",
-    "What each named stream has looked like, by which later builds know it.",
+    "What each named candidate has looked like, by which later builds know it.",
     key=["designation", "sighting"],
     columns="""
         designation VARCHAR -- The name

@@ -1,4 +1,4 @@
-"""Grow the fits of all patches into whole streams."""
+"""Grow the pieces of all patches into one fit for each stream."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial

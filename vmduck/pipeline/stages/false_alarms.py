@@ -1,4 +1,4 @@
-"""Say how often noise does as well as each fitted stream."""
+"""Say how often noise does as well as each fit."""
 
 from typing import Any
 
@@ -12,10 +12,10 @@ from vmduck.warehouse.table import Run, Table
 
 FALSE_ALARMS = Table.declare(
     "false_alarms",
-    "For each fitted stream, how often a sky without streams gives one as significant.",
+    "For each fit, how often a sky without streams gives one as significant.",
     key=["candidate_id"],
     columns="""
-        candidate_id BIGINT -- The stream
+        candidate_id BIGINT -- The fit
         expected_false DOUBLE -- False ones expected at or above its significance, in all patches
         threshold DOUBLE -- The significance that a candidate must exceed
         calibration VARCHAR -- The sky without streams that these figures come from

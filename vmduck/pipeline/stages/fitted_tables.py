@@ -7,7 +7,7 @@ FITTED_STREAMS = Table.declare(
     "One fit for each stream, before the false-alarm threshold. Most of them are noise.",
     key=["candidate_id"],
     columns="""
-        candidate_id BIGINT -- The stream, numbered by falling significance
+        candidate_id BIGINT -- The fit, numbered by falling significance
         significance DOUBLE -- √(2 ln L) over the searched stars, less the cost of a freer track
         n_patches BIGINT -- Patches that fitted a piece of it
         n_stars DOUBLE -- Sum of its membership probabilities
@@ -32,18 +32,18 @@ FITTED_STREAMS = Table.declare(
 
 FITTED_MEMBERS = Table.declare(
     "fitted_members",
-    "The stars with at least a 1% chance of belonging to each fitted stream.",
+    "The stars with at least a 1% chance of belonging to each fit.",
     key=["candidate_id", "source_id"],
     columns="""
-        candidate_id BIGINT -- The stream
+        candidate_id BIGINT -- The fit
         source_id BIGINT -- The star
-        fit_id BIGINT -- The fit within a patch that the stream grew from
+        fit_id BIGINT -- The piece that the fit grew from
         probability DOUBLE -- The chance that it is a member, if the stream is real
         ra DOUBLE -- Right ascension [deg]
         dec DOUBLE -- Declination [deg]
         pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
         pmdec DOUBLE -- Proper motion in Dec [mas/yr]
-        phi1 DOUBLE -- Position along the stream's great circle [deg]
+        phi1 DOUBLE -- Position along the fit's great circle [deg]
         phi2 DOUBLE -- Position across it [deg]
         g_mag DOUBLE -- G magnitude: `phot_g_mean_mag` in `stars` [mag]
         colour DOUBLE -- BP-RP: `bp_rp` in `stars` [mag]
@@ -52,12 +52,12 @@ FITTED_MEMBERS = Table.declare(
 
 FITTED_TRACKS = Table.declare(
     "fitted_tracks",
-    "The model of each fitted stream, about every degree along it.",
+    "The model of each fit, about every degree along it.",
     key=["candidate_id", "point"],
     columns="""
-        candidate_id BIGINT -- The stream
+        candidate_id BIGINT -- The fit
         point INTEGER -- Order along the track
-        phi1 DOUBLE -- Position along the stream's great circle [deg]
+        phi1 DOUBLE -- Position along the fit's great circle [deg]
         ra DOUBLE -- Right ascension [deg]
         dec DOUBLE -- Declination [deg]
         pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
@@ -76,10 +76,10 @@ FITTED_TRACKS = Table.declare(
 
 FITTED_PIECES = Table.declare(
     "fitted_pieces",
-    "The fits within patches that each fitted stream accounts for.",
+    "The pieces that each fit accounts for.",
     key=["fit_id"],
     columns="""
-        fit_id BIGINT -- The fit
-        candidate_id BIGINT -- Its stream
+        fit_id BIGINT -- The piece
+        candidate_id BIGINT -- Its fit
     """,
 )

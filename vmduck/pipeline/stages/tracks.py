@@ -20,10 +20,10 @@ _MAP_CELLS = 100
 
 TRACK_FITS = Table.declare(
     "track_fits",
-    "Stream-plus-background fits within one patch, down to well below the threshold.",
+    "Pieces: stream plus background, fitted within one patch, down to well below the threshold.",
     key=["fit_id"],
     columns="""
-        fit_id BIGINT -- The fit
+        fit_id BIGINT -- The piece
         patch_id BIGINT -- Its patch
         significance DOUBLE -- √(2 ln L), where L is the likelihood ratio
         n_components INTEGER -- Tracks in it: more than 1 if others run beside it, as spurs do
@@ -35,10 +35,10 @@ TRACK_FITS = Table.declare(
 
 TRACK_MEMBERS = Table.declare(
     "track_members",
-    f"The stars with at least a {_MIN_PROBABILITY:.0%} chance of belonging to each fit.",
+    f"The stars with at least a {_MIN_PROBABILITY:.0%} chance of belonging to each piece.",
     key=["fit_id", "source_id"],
     columns="""
-        fit_id BIGINT -- The fit
+        fit_id BIGINT -- The piece
         source_id BIGINT -- The star
         patch_id BIGINT -- Their patch
         probability DOUBLE -- The chance that it is a member, if the stream is real

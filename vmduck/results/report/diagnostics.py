@@ -97,7 +97,7 @@ def false_positives_figure(con: DuckDBPyConnection, narrow: bool = False) -> Fig
         top.sharex(bottom)
         top.tick_params(labelbottom=False)
         rows = rates[rates["kind"] == f"{kind}s"]
-        title = "Fitted streams (the best are candidates)" if kind != "stream" else "Streams"
+        title = "Fits (the best are candidates)" if kind != "stream" else "Streams"
         dress(top, "", "Found above the threshold", title)
         dress(bottom, "Threshold in significance", "False-positive rate")
         if not len(rows):
