@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.tables import STARS
 from vmduck.errors import VmduckError, did_you_mean
 
@@ -25,18 +26,33 @@ _ALIASES = {
     "bp_rp": "",
     BP: "bpmag bp phot_bp g_bp",
     RP: "rpmag rp phot_rp g_rp_mag",
+    "parallax_pmra_corr": "plxpmracor plx_pmra_corr pmra_parallax_corr corr_parallax_pmra",
+    "parallax_pmdec_corr": "plxpmdecor plx_pmdec_corr pmdec_parallax_corr corr_parallax_pmdec",
+    "pmra_pmdec_corr": "pmrapmdecor pmra_pmde_corr pmdec_pmra_corr corr_pmra_pmdec pm_corr",
+    "ruwe": "gaia_ruwe",
+    "radial_velocity": "rv dr2_radial_velocity rvdr2 vr vrad vlos hrv vhelio",
+    "radial_velocity_error": "e_rv radial_velocity_err e_radial_velocity rv_err rv_error "
+    "dr2_radial_velocity_error e_rvdr2 vr_err vr_error e_vr vrad_err vrad_error e_vrad "
+    "vlos_err vlos_error e_vlos e_hrv vhelio_err vhelio_error e_vhelio",
+    "ebv": "sfd_ebv ebv_sfd ebv_sfd98 ebv_planck e_b_min_v",
 }
+# Only case and punctuation tell these apart: VizieR's error of B-V, and the ratio A_V / E(B-V).
+_LOOKALIKE = re.compile(r"e_\(?B-?V\)?|R_V")
+_COLOUR_EXCESS = re.compile(r"(?i)(?<![a-z])E_?\((B-V|BP-RP)\)")  # these brackets hold no unit
+_BP_RP_PER_B_V = 1.35  # E(BP-RP) / E(B-V)
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SPELLINGS = {"degrees": "deg", "degree": "deg", "°": "deg", "hours": "hourangle", "---": ""}
 _SPELLINGS |= {"h": "hourangle", "hour": "hourangle", "radians": "rad", "j2000": "", "icrs": ""}
+_SPELLINGS |= {"kms": "km/s", "km/sec": "km/s", "kms-1": "km/s", "km s^-1": "km/s"}
 
 
 def _plain(name: str) -> str:
+    name = _COLOUR_EXCESS.sub(r"E\1", name)
     return re.sub(r"[\W_]", "", _UNIT_IN_NAME.sub("", name).lower())
 
 
 _KEYS = {name: [_plain(a) for a in [name, *more.split()]] for name, more in _ALIASES.items()}
-_ALL_KEYS = {key for keys in _KEYS.values() for key in keys}
+_ALL_KEYS = {key for name, keys in _KEYS.items() if name not in EXTRAS for key in keys}
 
 
 def is_standard(name: str) -> bool:
@@ -60,6 +76,7 @@ def match_columns(names: list[str], chosen: Mapping[str, str], label: str) -> di
             raise VmduckError(f"{label} has no column {own!r}.{did_you_mean(own, names)}")
         mapping[standard.lower()] = found
     free = [(_plain(name), name) for name in names if name not in mapping.values()]
+    free = [(plain, name) for plain, name in free if not _LOOKALIKE.fullmatch(name)]
     for standard, keys in _KEYS.items():
         matches = [name for key in keys for plain, name in free if plain == key]
         if matches and standard not in mapping:
@@ -70,6 +87,12 @@ def match_columns(names: list[str], chosen: Mapping[str, str], label: str) -> di
     if "bp_rp" in mapping or not {BP, RP} <= mapping.keys():
         mapping = {name: own for name, own in mapping.items() if name not in (BP, RP)}
     return {name: mapping[name] for name in UNITS if name in mapping}
+
+
+def reddening_factor(standard: str, own: str) -> float:
+    """What turns Gaia's E(BP-RP) into E(B-V), and 1 for any other column."""
+    is_gaias = standard == "ebv" and _plain(own).startswith(("ebpminrp", "ebprp"))
+    return 1 / _BP_RP_PER_B_V if is_gaias else 1.0
 
 
 def unit_factor(standard: str, own: str, declared: str, label: str) -> float:

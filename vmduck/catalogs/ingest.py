@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.finding import expand
 from vmduck.catalogs.intake import Intake
 from vmduck.catalogs.ledger import Ledger, inputs_of, key_of
@@ -26,12 +27,16 @@ __all__ = ["IngestSummary", "ingest_into", "restore_sources", "workspace_release
 
 @dataclass(repr=False)
 class IngestSummary(Displayed):
-    """Every row is added, a duplicate or rejected. `reasons` counts the rejected ones."""
+    """Every row is added, a duplicate or rejected. `reasons` counts the rejected ones.
+
+    `completed` counts the stars that were there already, and gained values that they lacked.
+    """
 
     rows: int = 0
     added: int = 0
     rejected: int = 0
     reasons: dict[str, int] = field(default_factory=dict)
+    completed: int = 0
 
     @property
     def duplicates(self) -> int:
@@ -39,9 +44,11 @@ class IngestSummary(Displayed):
 
     def blocks(self) -> list[str]:
         why = ", ".join(f"{reason}: {count:,}" for reason, count in self.reasons.items())
+        gained = f" {self.completed:,} stars gained values that they lacked."
         return [
             f"{self.rows:,} rows: {self.added:,} stars added, {self.duplicates:,} duplicates, "
             f"{self.rejected:,} rejected{f' ({why})' if why else ''}."
+            f"{gained if self.completed else ''}"
         ]
 
 
@@ -119,14 +126,19 @@ def _ingest(
         for item in inputs:
             key = key_of(item.checksum)
             old = ledger.records.get(key)
-            if old and not ledger.is_lost(key):
+            known = json.loads(old["column_mapping"]) if old else {}
+            is_repeat = bool(old) and not ledger.is_lost(key)
+            if old and is_repeat:
                 _refuse_other_options(old, item, release)
+            chosen = {name.lower(): own for name, own in (item.columns or {}).items()}
+            if old:
+                chosen = {name: own for name, own in chosen.items() if name in EXTRAS} | known
+            catalog = Catalog(item.source, chosen, extras=True)
+            if old and is_repeat and catalog.mapping.keys() <= known.keys():
                 summary.rows += old["n_rows"]
                 summary.rejected += old["n_rejected"]
                 repeats += 1
                 continue
-            mapping = json.loads(old["column_mapping"]) if old else item.columns
-            catalog = Catalog(item.source, mapping)
             catalog.require("ra", "dec")
             if not read:
                 # The checks take seconds to load. What both threads import is loaded first.
@@ -152,8 +164,17 @@ def _ingest(
             raise VmduckError(f"{where} has {fault if summary.rows else 'no rows'}.")
         if repeats:
             reporter.note(f"Already in the workspace: {repeats:,} of {len(inputs):,} inputs.")
+        if intake.blanked:
+            counts = ", ".join(f"{count:,} of {name}" for name, count in intake.blanked.items())
+            reporter.note(f"Impossible or unreadable values became NULL: {counts}.")
         if read:
             intake.publish()
+            summary.completed = intake.completed
+            if intake.completed:
+                reporter.note(
+                    "Stars that were already in the workspace gained optional columns. "
+                    "The next `vmduck build` searches their patches again."
+                )
         else:
             ledger.save(workspace)
     return summary
@@ -169,7 +190,10 @@ def _release_of(catalog: Catalog, stated: str | None) -> str | None:
 
 def _refuse_other_options(old: dict[str, Any], item: _Input, release: str | None) -> None:
     mapping = json.loads(old["column_mapping"])
-    chosen = (item.columns or {}).items()
+    unset = set(EXTRAS) - mapping.keys()  # these may still be added
+    chosen = [
+        (name, own) for name, own in (item.columns or {}).items() if name.lower() not in unset
+    ]
     remapped = any(mapping.get(name.lower(), "").lower() != own.lower() for name, own in chosen)
     if remapped or (release and old["release"] not in (None, release)):
         raise VmduckError(
@@ -179,7 +203,10 @@ def _refuse_other_options(old: dict[str, Any], item: _Input, release: str | None
 
 
 def _checksum(source: Any, columns: Mapping[str, str] | None) -> str:
-    """Of a file's bytes, or of the values that are read from a table in memory."""
+    """Of a file's bytes, or of the values that are read from a table in memory.
+
+    Those leave out the optional columns, so a table is known again when it comes with more.
+    """
     if isinstance(source, Path):
         with explained(str(source)):
             return checksum(source)

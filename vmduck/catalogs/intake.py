@@ -12,12 +12,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vmduck.catalogs.columns import BP, RP
+from vmduck.catalogs.filling import Filler
 from vmduck.catalogs.layout import StarLayout
 from vmduck.catalogs.ledger import Ledger, key_of
 from vmduck.catalogs.reading import Batch, Catalog
 from vmduck.catalogs.seen import SeenIds
 from vmduck.catalogs.tables import INGESTS, REJECTED_ROWS, SOURCES
 from vmduck.catalogs.values import position_ids
+from vmduck.errors import VmduckError
 from vmduck.settings.resources import SUITE_DIRS
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.progress import Reporter
@@ -48,6 +50,10 @@ class Intake:
         self.reasons: Counter[str] = Counter()
         self._scratch, self._layout = scratch, StarLayout(scratch, background)
         self._seen = SeenIds(workspace, ledger.manifest.sources.get("stars", []), scratch)
+        self._filler = Filler(scratch)
+        self._remapped = False  # whether a row of `ingests` has gained columns
+        self.blanked: Counter[str] = Counter()  # impossible optional values, by column
+        self.completed = 0  # published stars that gained optional values
         self._keys: list[str] = []
         self._records: list[dict[str, Any]] = []
         self._rejects: list[tuple[str, Path, int]] = []
@@ -71,7 +77,7 @@ class Intake:
             return count
 
         for batch in catalog.batches():
-            stars = {"source_id": batch.ids.fill_null(0).to_numpy(), **batch.values}
+            stars = {"source_id": batch.ids.fill_null(0).to_numpy(), **batch.values, **batch.extras}
             good = np.ones(len(batch.ids), bool)
             for reason, bad in _faults(batch).items():
                 if (bad := bad & good).any():
@@ -83,7 +89,9 @@ class Intake:
                 made = good & batch.ids.is_null().to_numpy()
                 stars["source_id"] = stars["source_id"].copy()
                 stars["source_id"][made] = position_ids(stars["ra"][made], stars["dec"][made])
+            valid = good.copy()
             good[good] = self._seen.add(stars["source_id"][good])
+            self._filler.offer(stars, valid & ~good, len(self._keys))
             if not good.all():
                 stars = {name: values[good] for name, values in stars.items()}
             self._layout.add(stars, len(self._keys))
@@ -94,6 +102,7 @@ class Intake:
                 rejected + reject("wrong number of fields", malformed),
             )
         self._keys.append(key)
+        self.blanked += catalog.blanked
         self._warn_if_cut_off(catalog, rows)
         record = {"file": file, "origin": catalog.raw.origin, "checksum": checksum}
         counts = {"n_rows": rows, "n_added": added, "n_rejected": rejected}
@@ -101,13 +110,15 @@ class Intake:
         if is_new:
             self._records.append(row)
             self.ledger.records[key] = row
-        for keys in self.ledger.lost.values():
-            keys.discard(key)
+        elif self.ledger.records[key]["column_mapping"] != mapping:
+            self.ledger.records[key]["column_mapping"] = mapping
+            self._remapped = True
+        self.ledger.recovered(row)
         return row
 
     def publish(self) -> None:
         """Check the new parts of each source table, and name them in the manifest."""
-        staged = {"stars": self._layout.write(self._keys)}
+        staged = {"stars": self._stars()}
         if self._rejects:
             path, schema = self._scratch / "rejected_rows.parquet", _schema(REJECTED_ROWS)
             with pq.ParquetWriter(path, schema) as writer:
@@ -117,6 +128,9 @@ class Intake:
             meta = {"ingests": " ".join(sorted({key for key, _, _ in self._rejects}))}
             rows = sum(count for _, _, count in self._rejects)
             staged["rejected_rows"] = [(path, {"rows": rows, "meta": meta})]
+        if self._remapped:
+            self._records = list(self.ledger.records.values())
+            self.ledger.manifest.sources["ingests"] = []
         if self._records:
             path = self._scratch / "ingests.parquet"
             pq.write_table(pa.Table.from_pylist(self._records, _schema(INGESTS)), path)
@@ -131,6 +145,24 @@ class Intake:
         for table, part in stored:
             self.ledger.manifest.sources.setdefault(table, []).append(part.result())
         self.ledger.save(self.workspace)
+
+    def _stars(self) -> list[tuple[Path, dict[str, Any]]]:
+        """The new files of `stars`. A published one that they replace leaves the manifest."""
+        staged = []
+        for path, facts in self._layout.write(self._keys):
+            meta = facts["meta"]
+            filled = self._filler.reaches(meta) and self._filler.fill(path, meta, self._keys)
+            staged.append(filled[:2] if filled else (path, facts))
+        parts = self.ledger.manifest.sources.get("stars", [])
+        for part in [part for part in parts if self._filler.reaches(part.meta)]:
+            if self.workspace.damage(part, thorough=True):
+                raise VmduckError(f"{part.file} is damaged. Run `vmduck build` to restore it.")
+            path = self.workspace.folder / str(part.file)
+            if filled := self._filler.fill(path, part.meta, self._keys):
+                parts.remove(part)
+                staged.append(filled[:2])
+                self.completed += filled[2]
+        return staged
 
     def _check(self, table: str, files: list[Path]) -> list[str]:
         import duckdb
@@ -158,6 +190,8 @@ class Intake:
             mapping["bp_rp"] = f"{mapping.pop(BP)} - {mapping.pop(RP)}"
         pairs = ", ".join(name if name == own else f"{name}={own}" for name, own in mapping.items())
         self.reporter.note(f"Columns of {catalog.label}: {pairs}")
+        for reason in catalog.left_out:
+            self.reporter.warn(f"An optional column is left out. {reason}")
         if "source_id" not in mapping:
             self.reporter.note(
                 "It has no source_id, so ids are made from the positions. A star that also "

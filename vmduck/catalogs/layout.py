@@ -37,7 +37,8 @@ class StarLayout:
         self._flushing: list[Future[None]] = []
         self._held: list[Mapping[str, np.ndarray]] = []
         self._held_rows = 0
-        self._runs: list[tuple[Path, np.ndarray, np.ndarray]] = []  # its places and their starts
+        # Each run's file, its places, their starts, and the columns that it has.
+        self._runs: list[tuple[Path, np.ndarray, np.ndarray, list[str]]] = []
         self._counts = np.zeros(N_CELLS, np.int64)
 
     def add(self, stars: Mapping[str, np.ndarray], input_number: int) -> None:
@@ -73,18 +74,19 @@ class StarLayout:
 
     def _write_run(self, held: list[Mapping[str, np.ndarray]]) -> None:
         def column(name: str) -> np.ndarray:
-            return held[0][name] if len(held) == 1 else np.concatenate([h[name] for h in held])
+            pieces = [h[name] if name in h else np.full(len(h["ra"]), np.nan) for h in held]
+            return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
-        row = np.minimum(np.floor(column("dec")).astype(np.int32) + 90, 179)
-        places = _PLACE_OF[row * 360 + column("ra").astype(np.int32)]
+        names = [name for name in _TYPES if any(name in h for h in held)]
+        places = _PLACE_OF[cells_of(column("ra"), column("dec"))]
         order = np.argsort(places, kind="stable")
         path = self._scratch / f"run-{len(self._runs)}"
         with path.open("wb") as file:
-            for name in _TYPES:
+            for name in names:
                 file.write(column(name).take(order, mode="clip").data)
         counts = np.bincount(places, minlength=N_CELLS)
         used = np.flatnonzero(counts)
-        self._runs.append((path, used.astype(np.uint16), np.r_[0, counts[used].cumsum()]))
+        self._runs.append((path, used.astype(np.uint16), np.r_[0, counts[used].cumsum()], names))
         self._counts += counts
 
     def _stretches(self, code: int, length: int) -> Iterator[tuple[int, int]]:
@@ -98,16 +100,20 @@ class StarLayout:
 
     def _write(self, first: int, stop: int, keys: list[str]) -> tuple[Path, dict[str, Any]]:
         rows = int(self._counts[first:stop].sum())
-        columns = {name: np.empty(rows, dtype) for name, dtype in _TYPES.items()}
+        stored = {name for *_, names in self._runs for name in names}
+        columns = {name: np.empty(rows, dtype) for name, dtype in _TYPES.items() if name in stored}
         places, at = np.empty(rows, np.uint16), 0
-        for path, used, starts in self._runs:
+        for path, used, starts, names in self._runs:
             a, b = used.searchsorted(np.array([first, stop], np.uint16))
             if a == b:
                 continue
             into, offset = slice(at, at := at + starts[b] - starts[a]), 0
             places[into] = np.repeat(used[a:b], np.diff(starts[a : b + 1]))
             with path.open("rb") as file:
-                for values in columns.values():
+                for name, values in columns.items():
+                    if name not in names:
+                        values[into] = np.nan
+                        continue
                     file.seek(offset + starts[a] * values.itemsize)
                     file.readinto(values[into].data)
                     offset += starts[-1] * values.itemsize
@@ -118,19 +124,27 @@ class StarLayout:
             "ingests": " ".join(sorted({keys[i] for i in inputs})),
         }
         order = np.argsort(places, kind="stable")
-        table = pa.table(
-            {n: _with_nulls(columns.pop(n).take(order, mode="clip")) for n in list(columns)}
-        )
+        table = {n: _with_nulls(columns.pop(n).take(order, mode="clip")) for n in list(columns)}
         path = self._scratch / f"stars-{first}.parquet"
-        pq.write_table(
-            table,
-            path,
-            row_group_size=_GROUP_ROWS,
-            use_dictionary=False,
-            write_statistics=["source_id", "ra", "dec"],
-        )
+        write_stars(table, path)
         self._flushing.append(self._background.submit(flush, path))
         return path, {"rows": rows, "meta": meta}
+
+
+def cells_of(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+    return np.minimum(np.floor(dec).astype(np.int32) + 90, 179) * 360 + ra.astype(np.int32)
+
+
+def write_stars(columns: Mapping[str, Any], path: Path) -> None:
+    """Write one file of `stars`. An absent column is NULL, which takes next to no space."""
+    blank = pa.nulls(len(columns["ra"]), pa.float64())
+    pq.write_table(
+        pa.table({column.name: columns.get(column.name, blank) for column in STARS.columns}),
+        path,
+        row_group_size=_GROUP_ROWS,
+        use_dictionary=False,
+        write_statistics=["source_id", "ra", "dec"],
+    )
 
 
 def _with_nulls(values: np.ndarray) -> pa.Array:

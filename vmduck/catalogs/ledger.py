@@ -4,7 +4,10 @@ Each part lists the inputs that it has rows of in `meta["ingests"]`. A damaged p
 manifest, and its inputs stay in the manifest's `meta["lost"]` until they are read again.
 """
 
+import json
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pyarrow.parquet as pq
@@ -20,6 +23,17 @@ def key_of(checksum: str) -> str:
 
 def inputs_of(part: Part) -> set[str]:
     return set(part.meta.get("ingests", "").split())
+
+
+def _replaces(new: dict[str, Any], old: dict[str, Any]) -> bool:
+    """Whether two rows of `ingests` are one chunk of a fetch, and the new one has more columns."""
+    name = Path(new["file"]).name
+    return (
+        bool(new["origin"] and re.fullmatch(r"\d+-\d+\.parquet", name))
+        and (name, new["origin"], new["n_rows"])
+        == (Path(old["file"]).name, old["origin"], old["n_rows"])
+        and set(json.loads(old["column_mapping"])) < set(json.loads(new["column_mapping"]))
+    )
 
 
 class Ledger:
@@ -49,6 +63,12 @@ class Ledger:
 
     def is_lost(self, key: str) -> bool:
         return any(key in keys for keys in self.lost.values())
+
+    def recovered(self, record: dict[str, Any]) -> None:
+        """This input has been read, and so has any download of the same rows with fewer columns."""
+        for keys in self.lost.values():
+            keys.discard(key_of(record["checksum"]))
+            keys -= {k for k in keys & self.records.keys() if _replaces(record, self.records[k])}
 
     def save(self, workspace: Workspace) -> None:
         self.manifest.meta.pop("lost", None)

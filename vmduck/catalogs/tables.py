@@ -18,6 +18,13 @@ STARS = Table.declare(
         pmdec_error DOUBLE -- Its error [mas/yr]
         phot_g_mean_mag DOUBLE -- G magnitude [mag]
         bp_rp DOUBLE -- BP-RP colour [mag]
+        parallax_pmra_corr DOUBLE -- Correlation of the errors of parallax and pmra
+        parallax_pmdec_corr DOUBLE -- Correlation of the errors of parallax and pmdec
+        pmra_pmdec_corr DOUBLE -- Correlation of the errors of pmra and pmdec
+        ruwe DOUBLE -- Renormalised unit weight error: near 1 for a good astrometric solution
+        radial_velocity DOUBLE -- Radial velocity [km/s]
+        radial_velocity_error DOUBLE -- Its error [km/s]
+        ebv DOUBLE -- Reddening, E(B-V) [mag]
     """,
 )
 

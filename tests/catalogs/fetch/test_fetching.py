@@ -14,6 +14,7 @@ from astropy.coordinates import SkyCoord
 import vmduck
 from tests.tap_server import TapServer
 from vmduck.catalogs.fetch.observe import observe
+from vmduck.warehouse.workspace import Workspace
 
 
 @pytest.fixture
@@ -180,3 +181,26 @@ def test_help_imports_nothing_heavy():
 def test_python_takes_a_cone_as_numbers(server, folder, stars):
     result = vmduck.fetch(folder, cone=(0, 20, 1.9), url=server.url, service="dr2")
     assert result.ingested.added == len(wanted(stars)) and result.patches == [(0, 20)]
+
+
+def test_fetching_again_adds_the_optional_columns_that_the_table_has(fetch, server, stars, folder):
+    assert fetch().code == 0
+    assert not any("corr" in query for query in server.queries)
+    server._con.execute("""
+        CREATE OR REPLACE TABLE gaiadr2.gaia_source AS
+        SELECT *, dec / 100 AS pmra_pmdec_corr, dec AS RV, 0.27::DOUBLE AS e_bp_min_rp_val
+        FROM gaiadr2.gaia_source
+    """)
+    expected = wanted(stars).assign(
+        pmra_pmdec_corr=lambda s: s.dec / 100, radial_velocity=lambda s: s.dec, ruwe=np.nan
+    )
+    result = fetch()
+    assert "gained" in result.out + result.err
+    assert len(list(folder.glob("downloads/*"))) == 2
+    assert_holds(folder, expected.assign(ebv=np.nan))
+
+    for path in folder.glob("tables/stars/*"):
+        path.unlink()
+    assert fetch("--column", "ebv=e_bp_min_rp_val").code == 0
+    assert_holds(folder, expected.assign(ebv=0.2), exact=False)
+    assert "lost" not in Workspace(folder).manifest().meta

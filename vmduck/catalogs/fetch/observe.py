@@ -10,6 +10,7 @@ import pyarrow as pa
 from pandas.util import hash_array
 from scipy.special import ndtri
 
+from vmduck.catalogs.extras import RV, RV_ERROR
 from vmduck.catalogs.fetch.chunks import ID_BITS, ID_LEVEL
 
 MAX_SIGMAS = 5  # the noise is clipped here, so a query can tell which stars might pass a cut
@@ -32,6 +33,9 @@ def observe(truth: pa.Table, seed: int) -> pa.Table:
         flux, error = (stars.pop(f"phot_{band}_mean_flux{end}", np.nan) for end in ("", "_error"))
         with np.errstate(divide="ignore", invalid="ignore"):
             errors[f"phot_{band}_mean_mag"] = 2.5 / np.log(10) * np.divide(error, flux)
+    if RV in stars:  # the catalogue knows every star's, and only one with an error was "measured"
+        errors[RV] = stars.get(RV_ERROR, np.full(len(truth), np.nan))
+        stars[RV] = np.where(errors[RV] > 0, stars[RV], np.nan)
     state = hash_array(key ^ np.uint64(seed))
     for name, sigma in errors.items():
         state = hash_array(state)

@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vmduck.catalogs.columns import match_columns, reddening_factor
+from vmduck.catalogs.extras import CORRELATIONS, EXTRAS, RV, RV_ERROR
 from vmduck.catalogs.fetch import adql, observe
 from vmduck.catalogs.fetch.chunks import BoxGrid, Chunk, Grid, IdGrid, ids_follow_positions
 from vmduck.catalogs.fetch.services import Service
@@ -29,11 +31,17 @@ UNITS = {
 }
 BANDS = ("phot_bp_mean_mag", "phot_rp_mean_mag")  # in place of bp_rp
 _OPTIONAL = ("source_id", "parallax", "parallax_error", "pmra_error", "pmdec_error")
+_ALL_UNITS = UNITS | {RV: "km/s", RV_ERROR: "km/s"}
+# What a dry run expects. A real one asks the table.
+_PRESUMED_EXTRAS = {
+    "gaiadr2.gaia_source": (*CORRELATIONS, RV, RV_ERROR),
+    "gaiadr3.gaia_source": (*CORRELATIONS, "ruwe", RV, RV_ERROR),
+}
 
 
 def adql_columns(renamed: Mapping[str, str]) -> dict[str, str]:
     """Check the standard names, and spell the table's own as ADQL."""
-    columns, known = {}, [*UNITS, *BANDS]
+    columns, known = {}, [*UNITS, *BANDS, *EXTRAS]
     for ours, theirs in renamed.items():
         if ours.lower() not in known or not theirs:
             raise VmduckError(
@@ -62,6 +70,8 @@ class Selection:
             names = [*names[:-1], *BANDS]
         if service.noise_free:
             names += observe.FLUXES
+        expected = _PRESUMED_EXTRAS.get(service.table.lower(), ())
+        names += [name for name in EXTRAS if name in renamed or name in expected]
         by_id = service.noise_free or "gaia_source" in service.table.lower()
         return cls(service, {name: renamed.get(name, name) for name in names}, max_parallax, by_id)
 
@@ -73,7 +83,7 @@ class Selection:
     def fitted(self, sample: pa.Table, reporter: Reporter) -> "Selection":
         """The selection for the table that answered the probe with this sample."""
         present = {name.lower(): name for name in sample.column_names}
-        wanted = dict(self.columns)
+        wanted = {o: theirs for o, theirs in self.columns.items() if o not in EXTRAS or theirs != o}
         if wanted.get("bp_rp") == "bp_rp" and "bp_rp" not in present and present.keys() >= {*BANDS}:
             del wanted["bp_rp"]
             wanted |= {name: name for name in BANDS}
@@ -89,6 +99,8 @@ class Selection:
                 )
         if missing := [name for name in wanted if name not in found]:
             reporter.warn(f"{self.service.table} has no {', '.join(missing)}. Going on without.")
+        for ours, theirs in self._extras(sample, found, reporter).items():
+            found[ours], wanted[ours] = theirs, adql.name(theirs)
         scales = {ours: _scale(sample.field(theirs), ours) for ours, theirs in found.items()}
         return replace(
             self,
@@ -96,6 +108,26 @@ class Selection:
             by_id="source_id" in found and _has_gaia_ids(sample, found),
             scales={name: scale for name, scale in scales.items() if scale != 1},
         )
+
+    def _extras(
+        self, sample: pa.Table, found: dict[str, str], reporter: Reporter
+    ) -> dict[str, str]:
+        """The optional columns that the table has, apart from those already found."""
+        free = [name for name in sample.column_names if name not in found.values()]
+        extras = {}
+        for ours, theirs in match_columns(free, {}, self.service.table).items():
+            # The noise that `observe` adds is independent, whatever the table says.
+            unused = self.service.noise_free and ours in CORRELATIONS
+            if ours not in EXTRAS or ours in found or unused:
+                continue
+            try:
+                _scale(sample.field(theirs), ours)
+                adql.name(theirs)
+            except VmduckError as error:
+                reporter.warn(f"An optional column is left out. {error}")
+            else:
+                extras[ours] = theirs
+        return extras
 
     @property
     def grid(self) -> Grid:
@@ -127,14 +159,17 @@ def _scale(column: pa.Field, ours: str) -> float:
     if ours != "source_id" and pa.types.is_string(column.type):
         raise VmduckError(f"{column.name} holds text. Name numbers with --column {ours}=NAME.")
     unit = u.Unit((column.metadata or {}).get(b"unit", b"").decode(), parse_strict="silent")
-    if not UNITS.get(ours) or isinstance(unit, u.UnrecognizedUnit) or unit == u.one:
+    if ours == "ebv":
+        return reddening_factor(ours, column.name) * (0.001 if unit == u.mmag else 1.0)
+    target = _ALL_UNITS.get(ours)
+    if not target or isinstance(unit, u.UnrecognizedUnit) or unit == u.one:
         return 1.0
-    if not unit.is_equivalent(UNITS[ours]) or (ours in ("ra", "dec") and unit != u.deg):
+    if not unit.is_equivalent(target) or (ours in ("ra", "dec") and unit != u.deg):
         raise VmduckError(
-            f"{column.name} is in {unit}, and {ours} must be in {UNITS[ours]}. "
+            f"{column.name} is in {unit}, and {ours} must be in {target}. "
             f"Name another column with --column {ours}=NAME."
         )
-    return float(unit.to(UNITS[ours]))
+    return float(unit.to(target))
 
 
 def _has_gaia_ids(sample: pa.Table, names: dict[str, str]) -> bool:

@@ -1,8 +1,8 @@
 """A smooth twin of a workspace's stars: the same sky, without its thin structure.
 
-Every star keeps its position, photometry, parallax and errors, and takes the proper motion of a
-similar star a few degrees away. No model is fitted, so the twin is no easier for the search's own
-background model than the real sky is.
+Every star keeps its position, photometry, parallax, errors and optional columns, and takes the
+proper motion of a similar star a few degrees away. No model is fitted, so the twin is no easier for
+the search's own background model than the real sky is.
 """
 
 import hashlib
@@ -10,6 +10,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from vmduck.catalogs.extras import EXTRAS
 from vmduck.pipeline.noise import default_threshold
 from vmduck.pipeline.stages.arrays import derived_seed
 from vmduck.settings.sections import Settings
@@ -167,7 +168,7 @@ _SWAPPED = f"""
         ra, dec, parallax, parallax_error,
         tilted_east(donor.pmra, donor.pmdec, tilt) AS pmra, pmra_error,
         tilted_north(donor.pmra, donor.pmdec, tilt) AS pmdec, pmdec_error,
-        phot_g_mean_mag, bp_rp
+        phot_g_mean_mag, bp_rp, {", ".join(EXTRAS)}
     FROM carried
     ORDER BY 1
 """

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from vmduck.catalogs.cells import CELL_SQL
+from vmduck.catalogs.extras import EXTRAS, RV, RV_ERROR
 from vmduck.catalogs.reading import MEASURES
 from vmduck.mock.errors import RELEASES, errors
 from vmduck.pipeline.stages.arrays import floats
@@ -15,6 +17,25 @@ if TYPE_CHECKING:
 
 # Users cut on these when they download. Stars beyond a cut would have no background.
 _CUT = ("parallax", "pmra", "pmdec", "phot_g_mean_mag", "bp_rp")
+
+# The optional columns vary with place and brightness. A magnitude counts as much as half a degree.
+_NEIGHBOURS = f"""
+    WITH nearest AS (
+        SELECT place, arg_min(
+            struct_pack({", ".join(f"{name} := s.{name}" for name in EXTRAS)}),
+            (
+                (2 * angular_separation(n.ra, n.dec, s.ra, s.dec)) ** 2
+                    + coalesce((n.phot_g_mean_mag - s.phot_g_mean_mag) ** 2, 100),
+                s.source_id
+            )
+        ) AS neighbour
+        FROM (SELECT *, {CELL_SQL} AS cell FROM new_stars) AS n
+        JOIN (SELECT *, {CELL_SQL} AS cell FROM stars WHERE pmra + pmdec IS NOT NULL) AS s
+            USING (cell)
+        GROUP BY place
+    )
+    SELECT neighbour.* FROM new_stars LEFT JOIN nearest USING (place) ORDER BY place
+"""
 
 
 def as_catalogued(con: "DuckDBPyConnection", stars: pa.Table) -> pa.Table:
@@ -29,7 +50,32 @@ def as_catalogued(con: "DuckDBPyConnection", stars: pa.Table) -> pa.Table:
         elif name in _CUT:
             values = floats(stars, name)[:, 0]
             keep &= ~((values < low) | (values > high))
-    return stars.filter(keep)
+    return _with_extras(con, stars.filter(keep))
+
+
+def _with_extras(con: "DuckDBPyConnection", stars: pa.Table) -> pa.Table:
+    """Give each star the optional columns that a catalogued neighbour of like brightness has.
+
+    A star keeps its own value, except for reddening, which must be on the catalogue's scale.
+    A neighbour's radial velocity is not the stream's, and is never taken.
+    """
+    rest = stars.drop_columns([name for name in EXTRAS if name in stars.column_names])
+    if not con.sql(
+        f"FROM stars WHERE coalesce({', '.join(EXTRAS)}) IS NOT NULL LIMIT 1"
+    ).fetchall():
+        return rest
+    places = stars.select(["ra", "dec", "phot_g_mean_mag"])
+    con.register("new_stars", places.append_column("place", pa.array(np.arange(len(stars)))))
+    neighbours = con.sql(_NEIGHBOURS).to_arrow_table()
+    con.unregister("new_stars")
+    for name in EXTRAS:
+        theirs = floats(neighbours, name)[:, 0]
+        has_own = name in stars.column_names and name != "ebv"
+        values = floats(stars, name)[:, 0] if has_own else np.full(len(stars), np.nan)
+        if name not in (RV, RV_ERROR):
+            values = np.where(np.isnan(values), theirs, values)
+        rest = rest.append_column(name, pa.array(values, mask=np.isnan(values + theirs)))
+    return rest
 
 
 def error_model(con: "DuckDBPyConnection", release: str | None) -> str:

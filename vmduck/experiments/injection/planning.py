@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.reading import MEASURES, read_catalog
 from vmduck.errors import VmduckError
 from vmduck.mock.checks import check_range
@@ -96,7 +97,7 @@ def simulated_rounds(
                 continue
             facts = {"patch_id": patch["id"], "pm": float(np.hypot(*spec.pm) if pm is None else pm)}
             facts |= {"density": float(density), "width": float(width), "distance": float(distance)}
-            streams.append(Injection(name, stars.select(MEASURES), facts))
+            streams.append(Injection(name, _as_stars(stars), facts))
         rounds.append(streams)
     return rounds
 
@@ -105,7 +106,7 @@ def read_members(paths: Sequence[Path]) -> list[Injection]:
     """One stream for each file, named after it."""
     streams: dict[str, Injection] = {}
     for path in map(Path, paths):
-        stars = read_catalog(path).select(MEASURES).replace_schema_metadata()
+        stars = _as_stars(read_catalog(path, extras=True))
         ra, dec, pmra, pmdec = floats(stars, "ra", "dec", "pmra", "pmdec").T
         if not ((ra >= 0) & (ra < 360) & (abs(dec) <= 90) & np.isfinite(pmra + pmdec)).all():
             raise VmduckError(
@@ -116,6 +117,12 @@ def read_members(paths: Sequence[Path]) -> list[Injection]:
             raise VmduckError(f"Two files of members are named {path.stem!r}. Rename one.")
         streams[path.stem] = Injection(path.stem, stars)
     return list(streams.values())
+
+
+def _as_stars(table: pa.Table) -> pa.Table:
+    blank = pa.nulls(len(table), pa.float64())
+    names = [*MEASURES, *EXTRAS]
+    return pa.table({name: table[name] if name in table.column_names else blank for name in names})
 
 
 def _shuffled_forever(items: list[Any], rng: np.random.Generator) -> Iterator[Any]:
