@@ -1,4 +1,5 @@
--- The Galstreams tracks that reach a patch, in full, with a point about every 0.5°.
+-- One Galstreams track of each stream that reaches a patch, in full, with a point about every 0.5°.
+-- It is the track that the results match best, or else the default unless only another was searched.
 -- One row per (track, point).
 WITH placed AS (
     SELECT
@@ -31,6 +32,26 @@ covered AS (
         FROM footprints
     ) USING (patch_id, cell)
     WHERE share > 0.5
+),
+
+shown AS (
+    SELECT track
+    FROM (
+        SELECT name, track, coalesce(bool_or(is_default), true) AS is_default, count(searched) AS n_searched
+        FROM reference_tracks
+        LEFT JOIN covered USING (track, point)
+        WHERE track IN (SELECT track FROM placed)
+        GROUP BY name, track
+    )
+    LEFT JOIN (
+        SELECT track, count_if(kind = 'candidate') AS n_candidates, max(overlap) AS matched
+        FROM known_matches GROUP BY track
+    ) USING (track)
+    WHERE matched IS NOT NULL OR name IN (SELECT name FROM reference_tracks WHERE is_default IS NOT false)
+    QUALIFY row_number() OVER (
+        PARTITION BY name
+        ORDER BY n_candidates DESC NULLS LAST, matched DESC, n_searched = 0, NOT is_default, n_searched DESC, track
+    ) = 1
 )
 
 SELECT
@@ -47,4 +68,4 @@ SELECT
     coalesce(searched, false)::BOOLEAN AS searched  -- In a fiducial disc, where there are stars
 FROM reference_tracks
 LEFT JOIN covered USING (track, point)
-WHERE track IN (SELECT track FROM placed)
+WHERE track IN (SELECT track FROM shown)

@@ -37,8 +37,8 @@ def crossmatch(
       `neighbours`, `radius` and `url`.
     - `"stars"` fills `catalog_matches` and `catalog_status` from one file. It takes `by`, `radius`,
       `epoch`, `name`, `columns`, `out` and `force`.
-    - `"objects"` fills `object_names` from one file. It takes `radius`, `name_column`, `name` and
-      `columns`.
+    - `"objects"` fills `object_names` from one file, which the labels use too. It takes `radius`,
+      `name_column`, `name` and `columns`.
     - `"forget"` removes the cross-match whose name follows.
 
     `radius` is in arcseconds: 1 by default, and 1800 for objects. A table's default `name` is

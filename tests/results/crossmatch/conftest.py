@@ -43,21 +43,26 @@ def offline(monkeypatch):
 
 @pytest.fixture
 def write_tracks(tmp_path):
-    """Write name: (flags, on, ra, dec, pmra, pmdec) in Galstreams' layout."""
+    """Write name: (flags, on, ra, dec, pmra, pmdec) in Galstreams' layout.
 
-    def write(tracks):
+    A name such as `A.2` is another track of A. `widths` has the log's and the summary's, by name.
+    """
+
+    def write(tracks, widths=None):
         folder = tmp_path / "galstreams"
         for sub in ("lib", "tracks"):
             (folder / sub).mkdir(parents=True, exist_ok=True)
         log = "# Imp On TrackName Name TrackRefs\n"
         for name, (flags, on, ra, dec, pmra, pmdec) in tracks.items():
-            log += f" st {on} {name}-T {name} test\n"
+            logged, summed = (widths or {}).get(name, (-1, -9))
+            stream, _, paper = name.partition(".")
+            log += f" st {on} {name}-T {stream} test{paper} - - 0 {logged}\n"
             columns = {"ra": np.asarray(ra) % 360, "dec": dec, "distance": 1.0}
             rows = pd.DataFrame(columns | {"pm_ra_cosdec": pmra, "pm_dec": pmdec})
-            stem = folder / "tracks" / f"track.st.{name}.test"
-            stem.with_suffix(".test.ecsv").write_text("# %ECSV 1.0\n" + rows.to_csv(index=False))
-            summary = f"# %ECSV 1.0\nStreamName,InfoFlags,width_phi2\n{name},{flags},-9\n"
-            stem.with_suffix(".test.summary.ecsv").write_text(summary)
+            stem = f"tracks/track.st.{stream}.test{paper}"
+            (folder / f"{stem}.ecsv").write_text("# %ECSV 1.0\n" + rows.to_csv(index=False))
+            summary = f"# %ECSV 1.0\nStreamName,InfoFlags,width_phi2\n{name},{flags},{summed}\n"
+            (folder / f"{stem}.summary.ecsv").write_text(summary)
         (folder / "lib" / "master_log.txt").write_text(log)
         return folder
 

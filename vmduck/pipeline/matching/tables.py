@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 REFERENCE_TRACKS = Table.declare(
     "reference_tracks",
-    "The default track of every stream in Galstreams (Mateu 2023), thinned to about 0.5°.",
+    "Every track in Galstreams (Mateu 2023), thinned to about 0.5°.",
     key=["track", "point"],
     columns="""
         name VARCHAR -- The known stream
@@ -28,6 +28,8 @@ REFERENCE_TRACKS = Table.declare(
         pmdec DOUBLE -- Proper motion in Dec, if known [mas/yr]
         distance DOUBLE -- Distance from the Sun, if known [kpc]
         width DOUBLE -- The stream's width, if known [deg]
+        pm_width DOUBLE -- Its spread in proper motion about the track, if known [mas/yr]
+        is_default BOOLEAN -- Galstreams' choice among the stream's tracks; NULL in an older copy
     """,
 )
 
@@ -85,7 +87,7 @@ REFERENCE_ROWS = Table.declare(
 
 REFERENCE_OBJECTS = Table.declare(
     "reference_objects",
-    "The usable rows of your files of clusters and dwarfs.",
+    "The usable rows of your files of clusters and dwarfs, and of Galstreams' lists.",
     key=["catalog", "entry"],
     columns="""
         catalog VARCHAR -- The file's name
@@ -94,6 +96,8 @@ REFERENCE_OBJECTS = Table.declare(
         ra DOUBLE -- Right ascension [deg]
         dec DOUBLE -- Declination [deg]
         radius DOUBLE -- Radius of the match [deg]
+        pmra DOUBLE -- Proper motion in RA, times cos Dec, if listed [mas/yr]
+        pmdec DOUBLE -- Proper motion in Dec, if listed [mas/yr]
     """,
 )
 

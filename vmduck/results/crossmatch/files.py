@@ -82,7 +82,8 @@ def object_rows(
             f"{path} has no column {wanted[0]!r}. Give the column of names with --name-column."
         )
     names = pc.utf8_trim_whitespace(table[found[0]].cast(pa.string()))
-    table = table.select(["catalog", "entry", "ra", "dec"]).append_column("name", names)
+    table = table.select(["catalog", "entry", "ra", "dec", "pmra", "pmdec"])
+    table = table.append_column("name", names)
     table = _usable(table, PLACED & (pc.field("name") != ""), path, reporter)
     return table.append_column("radius", pa.array(np.full(len(table), radius / 3600)))
 

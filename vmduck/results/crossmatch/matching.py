@@ -14,9 +14,10 @@ from vmduck.query.display import Block, Rows
 from vmduck.results.crossmatch import summaries
 from vmduck.results.crossmatch.dr3 import Lookup
 from vmduck.results.crossmatch.files import object_rows, star_rows
-from vmduck.results.crossmatch.galstreams import read_tracks
+from vmduck.results.crossmatch.galstreams import package_folder, read_tracks
 from vmduck.results.crossmatch.own_columns import with_status
 from vmduck.results.crossmatch.refreshing import refresh
+from vmduck.results.crossmatch.satellites import read_objects
 from vmduck.results.crossmatch.stars import store_stars
 from vmduck.results.export.exporting import Exported, check_file, export_arrow
 from vmduck.warehouse.progress import Reporter
@@ -27,7 +28,9 @@ def match_galstreams(
     folder: Path, reporter: Reporter, *, tracks: Path | None = None
 ) -> list[Block]:
     target = _built(folder)
-    references.store(target, REFERENCE_TRACKS, references.GALSTREAMS, read_tracks(tracks))
+    package = package_folder(tracks)
+    rows = {REFERENCE_TRACKS: read_tracks(package), REFERENCE_OBJECTS: read_objects(package)}
+    references.store_together(target, references.GALSTREAMS, rows)
     return _match(target, reporter, [summaries.KNOWN, summaries.MISSED])
 
 
@@ -135,6 +138,11 @@ def _match(
     refresh(workspace, reporter)
     blocks: list[Block] = []
     with open_snapshot(workspace.folder).connect() as con:
+        if con.sql("FROM reference_tracks WHERE is_default IS NULL LIMIT 1").fetchall():
+            reporter.warn(
+                "The stored copy of Galstreams lacks its widths, alternative tracks and clusters. "
+                "Run `vmduck crossmatch galstreams` again."
+            )
         for query in queries:
             blocks += ["", Rows.of(con.sql(query, params=values))]
     return blocks[1:]

@@ -2,7 +2,8 @@
 
 KNOWN = """
     SELECT kind, result_id AS id, label, name, round(overlap, 1) AS overlap,
-        round(separation, 2) AS separation, round(pm_difference, 2) AS pm_difference, alongside
+        round(separation, 2) AS separation, round(pm_difference, 2) AS pm_difference, alongside,
+        reason
     FROM known_matches LEFT JOIN streams USING (stream_id)
     WHERE kind = 'candidate' OR significant OR label <> 'new'
     ORDER BY kind, id

@@ -19,8 +19,8 @@ _RESULTS = """
         UNION ALL BY NAME
         SELECT 'stream' AS kind, stream_id AS result_id, sigma AS significance, * FROM streams
     )
-    SELECT results.*, label, name, track, alongside, scatter_before, scatter_after, tightens,
-        n_repeats, n_as_candidate, verdict, notes
+    SELECT results.*, label, name, track, alongside, reason, scatter_before, scatter_after,
+        tightens, n_repeats, n_as_candidate, verdict, notes
     FROM results
     LEFT JOIN known_matches USING (kind, result_id)
     LEFT JOIN dr3_scatter USING (kind, result_id)
