@@ -18,7 +18,7 @@ def test_every_subcommand(cli, copy, tmp_path, write_tracks):
     assert rows(copy, "FROM known_matches") == []
     t = frame(copy, "FROM candidate_tracks WHERE candidate_id = 1 ORDER BY point")
     folder = write_tracks({"Mock": ("1111", 1, t.ra, t.dec, t.pmra, t.pmdec)})
-    assert "Mock" in run("galstreams", "--tracks", folder)
+    assert "It follows Mock" in run("galstreams", "--tracks", folder)
     for table, key in (("streams", "stream_id"), ("candidates", "candidate_id")):
         query = f"SELECT name FROM {table} JOIN known_matches USING ({key}) WHERE {key} = 1"
         assert rows(copy, query) == [("Mock",)]

@@ -197,6 +197,7 @@ def test_real_gd1_stars_are_gd1_and_impostors_are_not(tables, data):
     add_result(tables, 3, arc(146.7, 33.8, 70, -8, 8), -5, -12.7)
     matches = tables.make(*STEPS).query("kind == 'stream'").sort_values("result_id")
     assert (matches.name == "GD-1").tolist() == [True, False, False]
-    # Gaia-5 runs beside GD-1, and Galstreams has no proper motion for it.
-    assert matches.label.tolist() == ["known", "position-only", "new"]
+    # Gaia-5, which has no proper motions, runs beside GD-1 for too little of the way to count.
+    assert matches.label.tolist() == ["known", "new", "new"]
     assert matches.alongside.iloc[1] == "GD-1"
+    assert "Gaia-5" in set(tables.con.table("known_overlaps").df().query("stream_id == 2").name)
