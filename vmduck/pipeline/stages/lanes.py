@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from cachetools import LRUCache, cached
+from cachetools import RRCache, cached
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.geometry import unit_vectors
@@ -19,7 +19,7 @@ from vmduck.search.tracks.whole.stars import Lane, Stars
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
-_KEPT_STARS = 4_000_000  # of patches, in each process: 0.5 GB
+_KEPT_STARS = 10_000_000  # of patches, in each process: under 1 GB
 _STRETCH = 12.0  # deg of a lane that one query reads
 _PARALLAX_ERRORS = 4.0  # a star this far beyond a stream's parallax is no member
 _BACKGROUND = ("surface_density", "trait_density", "pm_density")
@@ -58,7 +58,7 @@ class SearchedStars:
         parts, weights = [], []
         for k in np.flatnonzero((distance < self.radius + reach).any(axis=1)).tolist():
             stars = _patch(*self.files[k])
-            parts.append(stars.take(lane.holds(stars.direction)))
+            parts.append(stars.take(lane.holds(stars.direction)).held_as(np.float64))
             # A patch knows its background least well at its edge.
             outward = (1 - parts[-1].direction @ self.centres[k]) / _versine(self.radius)
             weights.append(np.maximum(1 - outward, 0) + 0.1)
@@ -140,10 +140,13 @@ def as_stars(rows: pa.Table, background: pa.Table | None = None) -> Stars:
     )
 
 
-@cached(LRUCache(_KEPT_STARS, getsizeof=len), lock=Lock())
+# Each lane goes through its patches in turn, so dropping the oldest would drop the next needed.
+@cached(RRCache(_KEPT_STARS, getsizeof=len), lock=Lock())
 def _patch(stars: str, background: str) -> Stars:
     """Both files are in order of source_id."""
-    return as_stars(pq.ParquetFile(stars).read(), pq.ParquetFile(background).read())
+    return as_stars(pq.ParquetFile(stars).read(), pq.ParquetFile(background).read()).held_as(
+        np.float32
+    )
 
 
 def forget_patches() -> None:

@@ -1,7 +1,7 @@
 """The stars that a whole stream is fitted to, on the sky and in the stream's own frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,11 @@ class Stars:
     def take(self, rows: np.ndarray) -> Self:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return type(self)(*(getattr(self, f.name).take(rows, axis=0) for f in fields(self)))
+
+    def held_as(self, precision: type) -> Self:
+        """Ids and directions keep all their bits."""
+        names = {f.name for f in fields(self)} - {"source_id", "direction"}
+        return replace(self, **{name: getattr(self, name).astype(precision) for name in names})
 
     @staticmethod
     def none() -> "Stars":
