@@ -12,6 +12,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 from common import scratch, show
 from recovery import half_point
 from skies import QUIET, icrs
@@ -19,11 +20,13 @@ from wide_skies import LENGTHS, SCAN_ONLY, sky_of_length
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.experiments.injection.recovery import match_truth
+from vmduck.experiments.injection.recovery import FIT_STARS, best_matches, match_truth
 from vmduck.geometry import to_radec
 from vmduck.mock import frames
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import random_stream
+
+PLACES = [(230, 64), (170, -62)]  # (l, b) of the skies for lengths
 
 # Each true stream with the candidate that holds most of it.
 BEST = """
@@ -63,9 +66,9 @@ KINDS = (
 )
 
 
-def searched(folder, centres, streams, seed, release):
+def searched(folder, centres, streams, seed):
     """A connection to the search of these streams, with the tables of BEST."""
-    sky = mock_sky([(*c, 15.0) for c in centres], seed=seed, streams=streams, release=release)
+    sky = mock_sky([(*c, 15.0) for c in centres], seed=seed, streams=streams)
     if not (folder / "manifest.json").exists():
         vmduck.ingest(folder, sky.stars)
     vmduck.build(folder, patches=centres, settings=SCAN_ONLY)
@@ -88,19 +91,17 @@ def nearby_streams(seed):
 def members(root, seed):
     """Streams at 5 kpc, 0.2° wide, with 20 stars a degree brighter than G = 20.2."""
     centres, streams = nearby_streams(seed)
-    for release in ("dr2", "dr3"):
-        print(f"\nWith the errors of {release}:")
-        con = searched(root / f"members{seed}{release}", centres, streams, seed, release)
-        show(
-            con,
-            """SELECT name, round(sqrt(pmra ** 2 + pmdec ** 2), 1) AS speed, purity, completeness,
-                bright
-            FROM found LEFT JOIN candidates USING (candidate_id)
-            UNION ALL SELECT 'median', NULL, median(purity), median(completeness), median(bright)
-            FROM found ORDER BY name""",
-        )
-        show(con, " UNION ALL ".join(f"({CALIBRATION.format(kind=kind)})" for kind in KINDS))
-        print_errors(con, streams)
+    con = searched(root / f"members{seed}", centres, streams, seed)
+    show(
+        con,
+        """SELECT name, round(sqrt(pmra ** 2 + pmdec ** 2), 1) AS speed, purity,
+            completeness, bright
+        FROM found LEFT JOIN candidates USING (candidate_id)
+        UNION ALL SELECT 'median', NULL, median(purity), median(completeness), median(bright)
+        FROM found ORDER BY name""",
+    )
+    show(con, " UNION ALL ".join(f"({CALIBRATION.format(kind=kind)})" for kind in KINDS))
+    print_errors(con, streams)
 
 
 def print_errors(con, streams):
@@ -138,7 +139,7 @@ def paired_streams(seed):
 
 def pairs(root, seed):
     """Pairs with one distance, sequence and proper motion: 2° apart, or crossing at 30°."""
-    con = searched(root / f"pairs{seed}", *paired_streams(seed), seed, "dr2")
+    con = searched(root / f"pairs{seed}", *paired_streams(seed), seed)
     show(
         con,
         """SELECT name, candidate_id, length, width, purity, completeness
@@ -149,14 +150,18 @@ def pairs(root, seed):
 
 def lengths(root, seed):
     """The density at which half are recovered, for 20° and 60° streams on the same orbits."""
-    found, false = [], 0
-    for length, (k, place) in product(LENGTHS, enumerate([(230, 64), (170, -62)])):
+    found, false, n_patches = [], [], 0
+    for length, (k, place) in product(LENGTHS, enumerate(PLACES)):
         # Members of every kind change no significance, so they are left out.
         quick = {"growth.all_stars_above": 1000}
         folder, truth = sky_of_length(length, seed + k, *place).search(root, settings=quick)
-        matches = match_truth(vmduck.connect(folder), truth)
-        found += matches.by_name.items()
-        false += len(matches.unmatched_candidates)
+        con = vmduck.connect(folder)
+        found += match_truth(con, truth).by_name.items()
+        ((n,),) = con.sql("SELECT count(*) FROM patches").fetchall()
+        expected = dict(con.sql("SELECT candidate_id, expected_false FROM false_alarms").fetchall())
+        labels = truth.append_column("searchable", pa.array([True] * len(truth)))
+        false += [expected[fit] / n for fit in best_matches(con, FIT_STARS, labels)[1]]
+        n_patches += n
     rows = []
     for length in LENGTHS:
         own = [(name.split("/"), r.candidate) for name, r in found if name.startswith(f"{length}/")]
@@ -164,7 +169,9 @@ def lengths(root, seed):
         half = half_point(np.array([int(n) for (_, n, _), _ in own]) / length, recovered)
         rows.append((length, len(own), sum(recovered), half))
     print_rows(["length", "injected", "recovered", "half_at"], rows)
-    print(f"Ratio: {rows[1][-1] / rows[0][-1]:.2f}. False candidates: {false}.")
+    print(f"Ratio: {rows[1][-1] / rows[0][-1]:.2f}. False fits in the {n_patches} patches:")
+    rows = [(x, x * n_patches, sum(rate < x for rate in false)) for x in (3, 1, 0.3, 0.1, 0.005)]
+    print_rows(["false_per_patch", "predicted", "seen"], rows)
 
 
 if __name__ == "__main__":
