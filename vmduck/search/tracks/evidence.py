@@ -63,6 +63,8 @@ def best_amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
     def slope(factor: float) -> float:
         return (both / (1 + factor * both)).sum() - (odds / (1 + factor * odds)).sum()
 
-    if slope(0) <= 0:
+    # One star with huge odds can make the slope fall at 0, and so hide the true peak.
+    low = next((factor for factor in (0.05, 0.0) if slope(factor) > 0), None)
+    if low is None:
         return 0.0
-    return 2.0 if slope(2) >= 0 else brentq(slope, 0, 2, xtol=1e-3)
+    return 2.0 if slope(2) >= 0 else brentq(slope, low, 2, xtol=1e-3)

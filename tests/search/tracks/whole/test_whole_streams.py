@@ -9,13 +9,14 @@ from astropy.coordinates import SkyCoord
 from scipy.stats import norm
 
 from vmduck.geometry import GreatCircle, unit_vectors
+from vmduck.search.tracks.evidence import best_amplitude
 from vmduck.search.tracks.whole.assembling import Found, assemble
 from vmduck.search.tracks.whole.describing import describe, is_clump
 from vmduck.search.tracks.whole.following import Follower
-from vmduck.search.tracks.whole.refining import from_members, with_cocoon
+from vmduck.search.tracks.whole.refining import from_members
 from vmduck.search.tracks.whole.sequence import Limits, Sequence
 from vmduck.search.tracks.whole.stars import Stars
-from vmduck.search.tracks.whole.stream import Grown
+from vmduck.search.tracks.whole.stream import Cocoon, Grown
 
 TOY = GreatCircle((350.0, 70.0), (140.0, 17.5))  # runs across RA 0, near the pole
 LIMITS = Limits.within_cuts(20.0, (0.5, 1.0))
@@ -151,7 +152,9 @@ def test_the_model_is_a_normalised_density(every_kind):
     model = from_members(own, np.ones(len(own)), 0.3, 0.5, LIMITS)
     colours = (-1.0, 2.4) if every_kind else (0.5, 1.0)
     if every_kind:
-        model = replace(with_cocoon(model), sequence=Sequence.unknown(Limits.like(own.g)))
+        model = replace(
+            model, cocoon=Cocoon(heat=0.6), sequence=Sequence.unknown(Limits.like(own.g))
+        )
     low, high = np.array([(0, 1), (-1.8, 1.8), (3.5, 8.5), (-7.5, -2.5), (12, 20), colours]).T
     stars, ones = as_stars(rng.uniform(low, high, (n, 6))), np.ones(n)
     stars = replace(stars, surface_density=ones, trait_density=ones, pm_density=ones)
@@ -176,6 +179,13 @@ def test_motions_and_their_errors_turn_as_in_astropy():
     np.testing.assert_allclose([ribbon.pm1, ribbon.pm2], [pm1, pm2], atol=1e-9)
     turned = [ribbon.variance1, ribbon.variance2, ribbon.covariance12]
     np.testing.assert_allclose(turned, [pm1**2, pm2**2, pm1 * pm2], atol=1e-8)
+
+
+def test_one_star_in_a_gap_of_the_background_does_not_cancel_a_stream():
+    odds, ratio = np.r_[np.full(300, 0.1), 1e9], np.r_[np.full(100, 300.0), np.zeros(200), 1e-3]
+    factors = np.linspace(0, 2, 2001)[:, None]
+    gains = (np.log1p(factors * odds * ratio) - np.log1p(factors * odds)).sum(axis=1)
+    assert best_amplitude(odds, ratio) == pytest.approx(factors[gains.argmax(), 0], abs=0.01)
 
 
 def test_a_cluster_with_chance_stars_is_a_clump_and_a_stream_is_not():

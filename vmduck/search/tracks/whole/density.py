@@ -36,6 +36,10 @@ class Coverage:
         grid = gaussian_filter1d(grid.astype(float), _BLUR / _CELL, mode="constant")
         return cls(lane, np.clip(1, grid * _FULL, grid / _FULL))
 
+    def area(self, bins: slice) -> float:
+        """In deg²."""
+        return float(self.grid[bins].sum() * _CELL)
+
     def along(self, path: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """(bins,) the share of a stream's stars that could be seen. Both are given at the nodes."""
         at = ALONG.place(BINS)

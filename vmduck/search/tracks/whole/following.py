@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from vmduck.search.tracks.evidence import MIN_FLANK
 from vmduck.search.tracks.overlap import SPUR_REACH
 from vmduck.search.tracks.whole.growth import AHEAD, grow
 from vmduck.search.tracks.whole.kernels import gaussian
-from vmduck.search.tracks.whole.refining import Scene, from_members
+from vmduck.search.tracks.whole.refining import Scene, from_members, probability
 from vmduck.search.tracks.whole.stars import BINS, Lane, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
-_SPLIT_GAIN = 10.0  # ln L by which two ridges must beat one
-_RESOLVED = 3.0  # widths between them
+_RIDGES = (0.15, 0.3, 0.5)  # deg: the widths tried for two streams side by side
+_TILTS = np.linspace(-0.12, 0.12, 13)  # of both, against the fit that holds them
+_SECOND = 36.0  # the score that each of them must have
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,10 @@ class Follower:
             self._grown(half, [*rivals, other.stream])
             for half, other in zip(halves, halves[::-1], strict=True)
         ]
-        return [half for half in both if half] or [whole]
+        split = [
+            h for h in both if h and h.score > _SECOND and h.stream.width < whole.stream.width / 2
+        ]
+        return split if len(split) == 2 else [whole]
 
     def _grown(self, start: Grown, rivals: Sequence[Stream]) -> Grown | None:
         def view(now: Grown) -> Scene:
@@ -54,31 +59,25 @@ class Follower:
 
 
 def _halves(whole: Grown) -> list[Grown]:
-    """Two starts, if the members lie on two ridges that are too far apart for a spur."""
-    stream, p = whole.stream, whole.p
+    """Two starts, if two ridges too far apart for a spur explain the members better than one."""
+    stream = whole.stream
     if stream.width < SPUR_REACH / 4:
         return []
     stars = whole.members.seen_from(stream.frame)
     miss = (stars.phi2 - stars.at.of(stream.path.mean)) / stars.at.of(stream.stretch)
-    middle = np.average(miss, weights=p)
-    spread = np.average((miss - middle) ** 2, weights=p)
-    single = gaussian(miss - middle, spread)
-    weights = p * np.array([miss < middle, miss >= middle])
-    for _ in range(25):
-        totals = weights.sum(axis=1) + 1e-9
-        centres = weights @ miss / totals
-        squares = (miss - centres[:, None]) ** 2
-        variances = ((weights * squares).sum(axis=1) + 0.2**2) / (totals + 1)
-        ridges = gaussian(miss - centres[:, None], variances[:, None]) * totals[:, None] / p.sum()
-        # The field stars among the members are spread like the single fit.
-        double = 0.9 * ridges.sum(axis=0) + 0.1 * single
-        weights = p * 0.9 * ridges / double
-    widths = np.sqrt(variances)
-    apart = np.ptp(centres) > max(SPUR_REACH, _RESOLVED * widths.mean())
-    if not apart or totals.min() < 5 or p @ np.log(double / single) < _SPLIT_GAIN:
+    odds = whole.p / (1 - whole.p + 1e-12)
+    flat, along = odds / gaussian(miss, stream.width**2), stars.phi1 - np.mean(stream.ends)
+    centres = np.arange(-2.5 * stream.width, 2.5 * stream.width, 0.1)
+    gaps = np.abs(centres[:, None] - centres)
+
+    best, chosen = np.log1p(odds).sum(), None
+    for width, tilt in product(_RIDGES, _TILTS):
+        ridges = flat / 2 * gaussian(miss - tilt * along - centres[:, None], width**2)
+        gains = np.log1p(ridges).sum(axis=1)
+        pairs = np.where(gaps > max(SPUR_REACH, 4 * width), gains[:, None] + gains, -np.inf)
+        if pairs.max() > best:
+            best, chosen = pairs.max(), (ridges[list(divmod(pairs.argmax(), len(centres)))], width)
+    if chosen is None or (p := probability(chosen[0])).sum(axis=1).min() < 5:
         return []
     limits, heat = stream.sequence.limits, max(stream.dispersion)
-    return [
-        Grown(from_members(stars, own, width, heat, limits), 0.0, stars, own)
-        for own, width in zip(weights, widths, strict=True)
-    ]
+    return [Grown(from_members(stars, own, chosen[1], heat, limits), 0.0, stars, own) for own in p]

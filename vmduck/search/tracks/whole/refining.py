@@ -95,7 +95,7 @@ def reframed(stream: Stream, stars: Stars, p: np.ndarray) -> Stream:
 
 
 def with_cocoon(stream: Stream) -> Stream:
-    return replace(stream, cocoon=Cocoon(heat=_HEAT * stream.pace))
+    return replace(stream, cocoon=Cocoon(heat=_HEAT * stream.pace, haze=0.1))
 
 
 def refine(stream: Stream, scene: Scene, iterations: int, *, smooth: bool = False) -> Stream | None:
@@ -121,6 +121,9 @@ def refine(stream: Stream, scene: Scene, iterations: int, *, smooth: bool = Fals
         if p.sum() < _FEWEST:
             return None
         stream = maximised(stream, stars, terms, p)
+        if cocoon := stream.cocoon:
+            haze = _haze(cocoon.haze, terms.hazy, 1 - p, scene.coverage.area(allowed))
+            stream = replace(stream, cocoon=replace(cocoon, haze=haze))
     return stream
 
 
@@ -147,6 +150,12 @@ def maximised(stream: Stream, stars: Ribbon, terms: StreamTerms, p: np.ndarray) 
     trust = np.exp(-0.5 * (terms.miss / (_TRUSTED * terms.width)) ** 2)
     stream = with_curves(stream, stars, placed * trust * (1 + _TRUSTED**-2) ** 0.5, cold)
     return _with_dispersion(_with_width(stream, stars, core * trust), stars, cold)
+
+
+def _haze(haze: float, hazy: np.ndarray | float, field: np.ndarray, area: float) -> float:
+    """One Newton step. `field` is each star's chance of being no member."""
+    slopes = field * hazy / (1 + haze * hazy)
+    return float(max(haze + (slopes.sum() - area) / (slopes @ slopes + 1e-9), haze / 3, 0.01))
 
 
 def _mask(bins: slice) -> np.ndarray:
@@ -180,7 +189,8 @@ def _hopeful(stream: Stream, stars: Ribbon, bins: slice) -> Ribbon:
         width=1.3 * stream.width + 0.05,
         dispersion=tuple(np.hypot(stream.dispersion, 0.02 * stream.pace)),
     )
-    return stars.take(looser.terms(stars).odds * stream.density.max() > _HOPELESS)
+    terms = looser.terms(stars)
+    return stars.take(terms.odds * stream.density.max() + terms.hazy > _HOPELESS)
 
 
 def with_curves(stream: Stream, stars: Ribbon, placed: np.ndarray, moving: np.ndarray) -> Stream:
@@ -245,4 +255,5 @@ def _fitted_cocoon(
         width=float(np.sqrt(np.clip(width2, 3, 36))),
         hot=np.minimum(hot_share, [[0.3, 0.9], [0.9, 0.9]]),
         heat=float(np.sqrt(np.clip(heat2, *np.square([0.01, _HEAT]) * stream.pace**2))),
+        haze=cocoon.haze,
     )

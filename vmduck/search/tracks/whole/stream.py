@@ -31,6 +31,8 @@ class Cocoon:
     # The shares that are hot, in the core and outside it.
     hot: np.ndarray = field(default_factory=lambda: np.array([[0.05, 0.3], [0.3, 0.5]]))
     heat: float = 0.0  # the hot stars' further spread in proper motion, mas/yr
+    # Stars like the cocoon's that fill the whole lane are the background's error. For each deg².
+    haze: float = 0.0
 
 
 class StreamTerms(NamedTuple):
@@ -45,6 +47,7 @@ class StreamTerms(NamedTuple):
     # (2, 2, 2, n) a member's chances: in the core or the cocoon; on the colour curve or off it;
     # cold or hot. None without a cocoon.
     chances: np.ndarray | None = None
+    hazy: np.ndarray | float = 0.0  # the odds for a haze of one star a deg²
 
     @property
     def odds(self) -> np.ndarray:
@@ -137,16 +140,18 @@ class Stream:
         places = np.array([core, wide])[:, None] * shares * kinds
         xx, yy = (2 * variance + cocoon.heat**2 for variance in variances)
         motions = np.array([cold, _bivariate(*misses, xx, yy, 2 * covariance)])
-        chances = (
-            places[:, :, None] * np.stack([1 - cocoon.hot, cocoon.hot], -1)[..., None] * motions
-        )
+        moving = np.stack([1 - cocoon.hot, cocoon.hot], -1)[..., None] * motions
+        chances = places[:, :, None] * moving
         profile, total = places.sum(axis=(0, 1)), chances.sum(axis=(0, 1, 2))
         chances /= total
-        updated = traits.kinds * (chances.sum(axis=(0, 2)) / kinds)[[0, 1, 1, 1]]
-        ratio = total / (profile * stars.pm_density)
-        return StreamTerms(
-            miss, width, traits._replace(kinds=updated), rarity, rarity * profile, ratio, chances
+        traits = traits._replace(
+            kinds=traits.kinds * (chances.sum(axis=(0, 2)) / kinds)[[0, 1, 1, 1]]
         )
+        hazy = rarity * (kinds * moving[1].sum(axis=1)).sum(axis=0) / stars.pm_density
+        prior_odds = rarity * profile / (1 + cocoon.haze * rarity)
+        odds = rarity * total / (stars.pm_density * (1 + cocoon.haze * hazy))
+        ratio = odds / (prior_odds + 1e-300)
+        return StreamTerms(miss, width, traits, rarity, prior_odds, ratio, chances, hazy)
 
     def beneath(self, stars: Stars) -> Stars:
         """The same stars, with this stream added to their background."""
