@@ -26,7 +26,7 @@ from vmduck.mock import frames
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import random_stream
 
-PLACES = [(230, 64), (170, -62)]  # (l, b) of the skies for lengths
+PLACES = [(230, 64)]  # (l, b) of the skies for lengths
 
 # Each true stream with the candidate that holds most of it.
 BEST = """

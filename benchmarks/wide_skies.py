@@ -35,7 +35,7 @@ class WideSky:
         places = frames.offset(*self.centre, np.hypot(x, y), np.degrees(np.arctan2(x, y)))
         return np.transpose(to_radec(places.T)).round(1).tolist()
 
-    def search(self, root, until="candidates", settings=None):
+    def search(self, root, until=None, settings=None):
         """Returns the workspace, and the truth."""
         folder, stars = root / self.name, root / f"{self.name}.parquet"
         if not (folder / "manifest.json").exists():

@@ -10,12 +10,13 @@ from vmduck.search.tracks.evidence import MIN_FLANK
 from vmduck.search.tracks.overlap import SPUR_REACH
 from vmduck.search.tracks.whole.growth import AHEAD, grow
 from vmduck.search.tracks.whole.kernels import gaussian
-from vmduck.search.tracks.whole.refining import Scene, from_members, probability
+from vmduck.search.tracks.whole.refining import Scene, from_members
 from vmduck.search.tracks.whole.stars import BINS, Lane, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _RIDGES = (0.15, 0.3, 0.5)  # deg: the widths tried for two streams side by side
 _TILTS = np.linspace(-0.12, 0.12, 13)  # of both, against the fit that holds them
+_MIDDLE = 12.0  # deg
 _SECOND = 36.0  # the score that each of them must have
 
 
@@ -63,21 +64,23 @@ def _halves(whole: Grown) -> list[Grown]:
     stream = whole.stream
     if stream.width < SPUR_REACH / 4:
         return []
+    # Where one of the two ends, the fit veers onto the other, so only its middle is used.
     stars = whole.members.seen_from(stream.frame)
+    middle = np.abs(stars.phi1 - np.average(stars.phi1, weights=whole.p)) < _MIDDLE
+    stars, odds = stars.take(middle), (whole.p / (1 - whole.p + 1e-12))[middle]
     miss = (stars.phi2 - stars.at.of(stream.path.mean)) / stars.at.of(stream.stretch)
-    odds = whole.p / (1 - whole.p + 1e-12)
     flat, along = odds / gaussian(miss, stream.width**2), stars.phi1 - np.mean(stream.ends)
     centres = np.arange(-2.5 * stream.width, 2.5 * stream.width, 0.1)
-    gaps = np.abs(centres[:, None] - centres)
 
     best, chosen = np.log1p(odds).sum(), None
     for width, tilt in product(_RIDGES, _TILTS):
         ridges = flat / 2 * gaussian(miss - tilt * along - centres[:, None], width**2)
-        gains = np.log1p(ridges).sum(axis=1)
-        pairs = np.where(gaps > max(SPUR_REACH, 4 * width), gains[:, None] + gains, -np.inf)
-        if pairs.max() > best:
-            best, chosen = pairs.max(), (ridges[list(divmod(pairs.argmax(), len(centres)))], width)
-    if chosen is None or (p := probability(chosen[0])).sum(axis=1).min() < 5:
+        first = np.log1p(ridges).sum(axis=1).argmax()
+        gains = np.log1p(ridges + ridges[first]).sum(axis=1)
+        gains[np.abs(centres - centres[first]) < max(SPUR_REACH, 4 * width)] = -np.inf
+        if gains.max() > best:
+            best, chosen = gains.max(), (ridges[[first, gains.argmax()]], width)
+    if chosen is None or (p := chosen[0] / (1 + chosen[0].sum(axis=0))).sum(axis=1).min() < 5:
         return []
     limits, heat = stream.sequence.limits, max(stream.dispersion)
     return [Grown(from_members(stars, own, chosen[1], heat, limits), 0.0, stars, own) for own in p]

@@ -95,7 +95,7 @@ def reframed(stream: Stream, stars: Stars, p: np.ndarray) -> Stream:
 
 
 def with_cocoon(stream: Stream) -> Stream:
-    return replace(stream, cocoon=Cocoon(heat=_HEAT * stream.pace, haze=0.1))
+    return replace(stream, cocoon=Cocoon(heat=_HEAT * stream.pace, haze=np.full(4, 0.1)))
 
 
 def refine(stream: Stream, scene: Scene, iterations: int, *, smooth: bool = False) -> Stream | None:
@@ -122,7 +122,12 @@ def refine(stream: Stream, scene: Scene, iterations: int, *, smooth: bool = Fals
             return None
         stream = maximised(stream, stars, terms, p)
         if cocoon := stream.cocoon:
-            haze = _haze(cocoon.haze, terms.hazy, 1 - p, scene.coverage.area(allowed))
+            haze = _haze(
+                cocoon.haze,
+                terms.hazy,
+                1 - p,
+                scene.coverage.area(allowed) * stream.sequence.shares,
+            )
             stream = replace(stream, cocoon=replace(cocoon, haze=haze))
     return stream
 
@@ -152,10 +157,11 @@ def maximised(stream: Stream, stars: Ribbon, terms: StreamTerms, p: np.ndarray) 
     return _with_dispersion(_with_width(stream, stars, core * trust), stars, cold)
 
 
-def _haze(haze: float, hazy: np.ndarray | float, field: np.ndarray, area: float) -> float:
-    """One Newton step. `field` is each star's chance of being no member."""
-    slopes = field * hazy / (1 + haze * hazy)
-    return float(max(haze + (slopes.sum() - area) / (slopes @ slopes + 1e-9), haze / 3, 0.01))
+def _haze(haze: np.ndarray, hazy: np.ndarray, field: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """Half a Newton step for each kind. `field` is each star's chance of being no member."""
+    slopes = field * hazy / (1 + np.dot(haze, hazy))
+    step = (slopes.sum(axis=1) - areas) / (np.square(slopes).sum(axis=1) + 1e-9)
+    return np.maximum(haze + step / 2, np.maximum(haze / 3, 0.01))
 
 
 def _mask(bins: slice) -> np.ndarray:
@@ -190,7 +196,7 @@ def _hopeful(stream: Stream, stars: Ribbon, bins: slice) -> Ribbon:
         dispersion=tuple(np.hypot(stream.dispersion, 0.02 * stream.pace)),
     )
     terms = looser.terms(stars)
-    return stars.take(terms.odds * stream.density.max() + terms.hazy > _HOPELESS)
+    return stars.take(terms.odds * stream.density.max() + np.sum(terms.hazy, axis=0) > _HOPELESS)
 
 
 def with_curves(stream: Stream, stars: Ribbon, placed: np.ndarray, moving: np.ndarray) -> Stream:

@@ -32,7 +32,8 @@ class Cocoon:
     hot: np.ndarray = field(default_factory=lambda: np.array([[0.05, 0.3], [0.3, 0.5]]))
     heat: float = 0.0  # the hot stars' further spread in proper motion, mas/yr
     # Stars like the cocoon's that fill the whole lane are the background's error. For each deg².
-    haze: float = 0.0
+    # There is a value for each kind of member, as a sequence has them.
+    haze: np.ndarray = field(default_factory=lambda: np.zeros(4))
 
 
 class StreamTerms(NamedTuple):
@@ -47,7 +48,7 @@ class StreamTerms(NamedTuple):
     # (2, 2, 2, n) a member's chances: in the core or the cocoon; on the colour curve or off it;
     # cold or hot. None without a cocoon.
     chances: np.ndarray | None = None
-    hazy: np.ndarray | float = 0.0  # the odds for a haze of one star a deg²
+    hazy: np.ndarray = np.zeros((4, 1))  # (4, n) the odds for each haze of one star a deg²
 
     @property
     def odds(self) -> np.ndarray:
@@ -144,12 +145,12 @@ class Stream:
         chances = places[:, :, None] * moving
         profile, total = places.sum(axis=(0, 1)), chances.sum(axis=(0, 1, 2))
         chances /= total
+        hazy = rarity * traits.kinds * moving[1].sum(axis=1)[[0, 1, 1, 1]] / stars.pm_density
+        prior_odds = rarity * profile / (1 + rarity * (cocoon.haze @ traits.kinds))
         traits = traits._replace(
             kinds=traits.kinds * (chances.sum(axis=(0, 2)) / kinds)[[0, 1, 1, 1]]
         )
-        hazy = rarity * (kinds * moving[1].sum(axis=1)).sum(axis=0) / stars.pm_density
-        prior_odds = rarity * profile / (1 + cocoon.haze * rarity)
-        odds = rarity * total / (stars.pm_density * (1 + cocoon.haze * hazy))
+        odds = rarity * total / (stars.pm_density * (1 + cocoon.haze @ hazy))
         ratio = odds / (prior_odds + 1e-300)
         return StreamTerms(miss, width, traits, rarity, prior_odds, ratio, chances, hazy)
 
