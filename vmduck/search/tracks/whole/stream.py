@@ -17,6 +17,7 @@ from vmduck.search.tracks.whole.stars import ALONG, BINS, Lane, Ribbon, Stars
 PATH_PRIOR = ALONG.kernel((10.0, 32.0), (0.12, 6.0))
 MOTION_PRIOR = ALONG.kernel((0.8, 42.0), (0.012, 9.0))  # in units of `pace`
 WIDTH_PRIOR = ALONG.kernel((0.3, 7.0))  # of ln width
+_MOST_HAZE = 0.6  # of the background. A greater excess is no error of the flows, but the stream's.
 _FARTHEST = 178.0  # deg of phi1
 _HIGHEST = 60.0  # deg of phi2
 
@@ -146,11 +147,15 @@ class Stream:
         profile, total = places.sum(axis=(0, 1)), chances.sum(axis=(0, 1, 2))
         chances /= total
         hazy = rarity * traits.kinds * moving[1].sum(axis=1)[[0, 1, 1, 1]] / stars.pm_density
-        prior_odds = rarity * profile / (1 + rarity * (cocoon.haze @ traits.kinds))
+        prior_odds = (
+            rarity * profile / (1 + np.minimum(rarity * (cocoon.haze @ traits.kinds), _MOST_HAZE))
+        )
         traits = traits._replace(
             kinds=traits.kinds * (chances.sum(axis=(0, 2)) / kinds)[[0, 1, 1, 1]]
         )
-        odds = rarity * total / (stars.pm_density * (1 + cocoon.haze @ hazy))
+        odds = (
+            rarity * total / (stars.pm_density * (1 + np.minimum(cocoon.haze @ hazy, _MOST_HAZE)))
+        )
         ratio = odds / (prior_odds + 1e-300)
         return StreamTerms(miss, width, traits, rarity, prior_odds, ratio, chances, hazy)
 
