@@ -47,6 +47,7 @@ NEVER = {
     ("stars", "max_abs_dec"),
     ("stars", "max_ra"),
     ("stars", "min_ra"),
+    ("stars", "n_impossible"),
 }
 
 

@@ -43,7 +43,10 @@ def test_astropy_reads_back_the_values_ids_and_units(export, built, suffix):
     assert got["source_id"].tolist() == want["source_id"].tolist()
     assert got["source_id"].min() > 2**53
     for name in want:
-        np.testing.assert_array_equal(np.asarray(got[name], want[name].dtype), want[name])
+        np.testing.assert_array_equal(
+            np.ma.filled(got[name].astype(want[name].dtype), np.nan if want[name].hasnans else 0),
+            want[name],
+        )
     if suffix != "csv":
         assert (got["ra"].unit, got["pmra"].unit) == (u.deg, u.mas / u.yr)
         assert "ascension" in got["ra"].description

@@ -44,7 +44,7 @@ class Portrait:
     def is_followed(self, known: pd.DataFrame) -> bool:
         """Whether the result matches this known track, or runs alongside it."""
         row, first = self.result.row, known.iloc[0]
-        return first["track"] == row["track"] or first["name"] == row["alongside"]
+        return first["name"] in (row["name"], row["alongside"])
 
     def draw_stars(self, ax: Axes, x: str, y: str) -> None:
         """Draw the field and the members, in axes that have their limits."""
