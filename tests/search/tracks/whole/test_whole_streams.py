@@ -131,6 +131,15 @@ def test_parallel_and_crossing_streams_with_one_motion_stay_apart(path, pieces):
         assert len(origins(one, origin)) > 0.8 * len(parts[source])
 
 
+def test_fits_that_have_exchanged_arms_at_a_crossing_get_their_own_back():
+    rng = np.random.default_rng(10)
+    up, down = (stream(rng, 8, (-15, 15), (0, slope, 0)) for slope in (0.25, -0.25))
+    arms = [part[side * part[:, 0] > 0] for part in (up, down) for side in (-1, 1)]
+    found, origin = search([field(rng), *arms], [((1, 4), -15, 15), ((2, 3), -15, 15)])
+    owners = [set(np.flatnonzero(np.bincount(origins(one, origin)) > 50)) for one in found]
+    assert sorted(map(sorted, owners)) == [[1, 2], [3, 4]]
+
+
 def test_a_stream_does_not_turn_into_another_that_passes_its_end():
     rng = np.random.default_rng(5)
     parts = [field(rng), stream(rng, 5, (-40, -5), (0, 0, 0)), stream(rng, 9, (0, 14), (0, 0.9, 0))]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmduck.search.tracks.patch import STRONG
+from vmduck.search.tracks.whole.crossing import uncrossed
 from vmduck.search.tracks.whole.refining import from_members
 from vmduck.search.tracks.whole.relations import beside, meet, neighbours, shared_stars
 from vmduck.search.tracks.whole.stars import Stars
@@ -44,7 +45,7 @@ def assemble(pieces: Sequence[Found], fit_all: FitAll, floor: float, max_gap: fl
     while pending:
         done, pending = _wave(done, pending, fit_all, floor)
     done = distinct(joined(done, fit_all, floor, max_gap))
-    return distinct(_among_neighbours(done, fit_all, floor))
+    return distinct(_among_neighbours(_uncrossed(done), fit_all, floor))
 
 
 def joined(found: Sequence[Found], fit_all: FitAll, floor: float, max_gap: float) -> list[Found]:
@@ -125,6 +126,19 @@ def _wave(
     }
     waiting += [done[a] for a in sorted(again)]
     return [one for a, one in enumerate(done) if a not in again], _best_first(waiting)
+
+
+def _uncrossed(found: list[Found]) -> list[Found]:
+    found = list(found)
+    for a, b in sorted(neighbours([one.grown.stream for one in found])):
+        if (
+            a < b
+            and found[b].score > STRONG
+            and (pair := uncrossed(found[a].grown, found[b].grown))
+        ):
+            for k, start in zip((a, b), pair, strict=True):
+                found[k] = replace(found[k], grown=start, rivals=frozenset())  # so it is refitted
+    return found
 
 
 def _among_neighbours(found: list[Found], fit_all: FitAll, floor: float) -> list[Found]:

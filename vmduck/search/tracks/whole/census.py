@@ -16,6 +16,7 @@ from vmduck.search.tracks.whole.stream import Grown, Stream
 from vmduck.search.tracks.whole.surroundings import MIN_STARS, with_background
 
 _FLANK = 3.0  # deg
+_SWOLLEN = 1.6
 _FAITHFUL = 0.5  # of its first members, which the new fit must keep
 _PARALLAX_SLACK = 0.1  # mas, beyond the nearest part of the stream
 
@@ -64,7 +65,9 @@ class _Failed(Exception):
 
 
 def _faithful(first: Grown, now: Grown) -> bool:
-    return bool(shared_stars([first, now]).get((0, 1), 0) > _FAITHFUL)
+    """A fit that swells has taken in something else, such as the quasars behind a slow stream."""
+    swollen = now.stream.width > _SWOLLEN * first.stream.width + 0.1
+    return not swollen and bool(shared_stars([first, now]).get((0, 1), 0) > _FAITHFUL)
 
 
 def _settled(stream: Stream, scene: Scene, iterations: int) -> Stream:
