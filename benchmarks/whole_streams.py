@@ -90,6 +90,7 @@ def nearby_streams(seed):
 
 def members(root, seed):
     """Streams at 5 kpc, 0.2° wide, with 20 stars a degree brighter than G = 20.2."""
+    seed += 1000
     centres, streams = nearby_streams(seed)
     con = searched(root / f"members{seed}", centres, streams, seed)
     show(
@@ -139,6 +140,7 @@ def paired_streams(seed):
 
 def pairs(root, seed):
     """Pairs with one distance, sequence and proper motion: 2° apart, or crossing at 30°."""
+    seed += 2000
     con = searched(root / f"pairs{seed}", *paired_streams(seed), seed)
     show(
         con,

@@ -37,8 +37,8 @@ def test_no_more_than_the_allowed_noise_passes_the_threshold(found, n_patches, a
 @pytest.mark.parametrize("per_patch", [0.5, 3, 20])
 def test_one_patch_gives_a_steady_threshold_that_is_not_lax(per_patch):
     rng = np.random.default_rng(0)
-    tail = pareto(20, scale=6.5)
+    tail = pareto(26, scale=7)
     skies = [tail.rvs(rng.poisson(per_patch), random_state=rng) for _ in range(300)]
-    thresholds = np.array([Noise(sky, 1, prior_scale=0.05).threshold(0.02) for sky in skies])
+    thresholds = np.array([Noise(sky, 1, prior_scale=1 / 26).threshold(0.02) for sky in skies])
     assert thresholds.std() < 0.5
     assert np.mean(per_patch * tail.sf(thresholds)) < 0.02

@@ -33,6 +33,7 @@ FALSE_ALARMS = Table.declare(
     settings=["candidate"],
     data=[NOISE_FILE],
     per_patch=False,
+    version=2,
 )
 def false_alarms(
     run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 
 # Above this significance s, the count of noise fits falls as s ** (-1 / scale). A Gaussian tail
 # fits the many weak ones as well, but predicts several times too few near the threshold.
-_TAIL_FROM = 6.5
+_TAIL_FROM = 7.0
 _PRIOR_FITS = 20  # the noise fits that a prior scale is worth
 
 
