@@ -140,7 +140,7 @@ def paired_streams(seed):
 
 def pairs(root, seed):
     """Pairs with one distance, sequence and proper motion: 2° apart, or crossing at 30°."""
-    seed += 2000
+    seed += 3000
     con = searched(root / f"pairs{seed}", *paired_streams(seed), seed)
     show(
         con,
