@@ -12,6 +12,15 @@ from vmduck.errors import VmduckError
 
 Pair = tuple[np.ndarray, np.ndarray]
 
+# From ICRS (Hipparcos catalogue, vol. 1, eq. 1.5.11).
+TO_GALACTIC = np.array(
+    [
+        [-0.0548755604, -0.8734370902, -0.4838350155],
+        [+0.4941094279, -0.4448296300, +0.7469822445],
+        [-0.8676661490, -0.1980763734, +0.4559837762],
+    ]
+)
+
 
 def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
     """(..., 3) Cartesian directions."""

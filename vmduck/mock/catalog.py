@@ -25,7 +25,9 @@ SCHEMA = pa.schema(
 )
 
 
-def to_table(direction: np.ndarray, measured: dict[str, np.ndarray]) -> pa.Table:
+def to_table(
+    direction: np.ndarray, measured: dict[str, np.ndarray], schema: pa.Schema = SCHEMA
+) -> pa.Table:
     """Stars sorted by a source_id that depends on position alone, so it tells nothing of origin.
 
     As in Gaia, `source_id >> 35` is the nested HEALPix index of level 12.
@@ -33,7 +35,7 @@ def to_table(direction: np.ndarray, measured: dict[str, np.ndarray]) -> pa.Table
     fine, rows = np.unique(hp.vec2pix(FINE_NSIDE, *direction, nest=True), return_index=True)
     ra, dec = hp.pix2ang(FINE_NSIDE, fine, nest=True, lonlat=True)
     columns = {name: values[rows] for name, values in measured.items()}
-    return pa.table({"source_id": 2 * fine + 1, "ra": ra, "dec": dec, **columns}, schema=SCHEMA)
+    return pa.table({"source_id": 2 * fine + 1, "ra": ra, "dec": dec, **columns}, schema=schema)
 
 
 def tile_of(stars: pa.Table) -> np.ndarray:

@@ -10,6 +10,7 @@ from vmduck.geometry import to_radec
 from vmduck.mock import frames, galaxy
 from vmduck.mock.checks import check_position, check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS, draw_members
+from vmduck.mock.survey import Survey
 
 TRUNCATION = 10.0  # half-light radii, which hold 99% of a Plummer sphere
 
@@ -37,10 +38,10 @@ class ClusterSpec:
         check_range(f"The colour offset of {owner}", self.colour_offset, -1, 1)
 
 
-def make_cluster(spec: ClusterSpec, *, seed: int, release: str = "dr2") -> pa.Table:
+def make_cluster(spec: ClusterSpec, *, seed: int, release: str | Survey = "dr2") -> pa.Table:
     """The cluster's observed stars, with the archive's columns."""
     return draw_members(
-        partial(_place, spec),
+        partial(place_cluster, spec),
         name=spec.name,
         n_stars=spec.n_stars,
         nearest=spec.distance,
@@ -63,7 +64,7 @@ def random_cluster(
     return ClusterSpec(name, ra, dec, radius, distance, (pmra, pmdec), int(rng.integers(300, 3000)))
 
 
-def _place(
+def place_cluster(
     spec: ClusterSpec, rng: np.random.Generator, n: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     enclosed = rng.uniform(0, TRUNCATION**2 / (1 + TRUNCATION**2), n)

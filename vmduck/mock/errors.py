@@ -1,7 +1,7 @@
 """Gaia-like measurement errors and completeness.
 
-The astrometric curves are rounded medians of real DR2 and DR3 rows. Errors are Gaussian and
-uncorrelated, and parallaxes carry each release's zero point.
+The astrometric curves are rounded medians of real DR2 and DR3 rows. Errors are Gaussian, and
+parallaxes carry each release's zero point. DR4's are DR3's, scaled for 66 months against 34.
 """
 
 from dataclasses import dataclass
@@ -39,6 +39,9 @@ RELEASES = {
         20.78,
     ),
 }
+RELEASES["dr4"] = Release(
+    tuple(0.72 * error for error in RELEASES["dr3"].parallax_error), (0.53, 0.46), -0.01, 20.9
+)
 
 
 class Errors(NamedTuple):
@@ -53,17 +56,24 @@ class Errors(NamedTuple):
 
 def get_release(name: str) -> Release:
     if name not in RELEASES:
-        raise VmduckError(f"There is no error model for {name!r}: use {' or '.join(RELEASES)}.")
+        raise VmduckError(
+            f"There is no error model for {name!r}: use one of {', '.join(RELEASES)}."
+        )
     return RELEASES[name]
 
 
-def errors(g: np.ndarray, release: str = "dr2", rng: np.random.Generator | None = None) -> Errors:
+def errors(
+    g: np.ndarray,
+    release: str = "dr2",
+    rng: np.random.Generator | None = None,
+    scatter: float = 1.0,
+) -> Errors:
     """The median errors at G, or with `rng` those of single stars, which scatter about them."""
     model = get_release(release)
     parallax = np.exp(np.interp(g, _G, np.log(model.parallax_error)))
     pmra, pmdec = (ratio * parallax for ratio in model.pm_ratio)
     if rng is not None:
-        normal = rng.standard_normal((4, *np.shape(g)))
+        normal = scatter * rng.standard_normal((4, *np.shape(g)))
         # A star with few visits is poor in everything, and such stars form a long tail.
         shared = 0.2 * normal[0] + 0.04 * normal[0] ** 2
         parallax, pmra, pmdec = np.exp(shared + 0.1 * normal[1:]) * [parallax, pmra, pmdec]
@@ -87,14 +97,26 @@ def observe(
     bp_rp: np.ndarray,
     release: str = "dr2",
     inflation: np.ndarray | float = 1.0,
+    correlations: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """Measure true values (n,), giving archive columns. `inflation` scales astrometric errors."""
-    sigma = errors(g, release, rng)
+    """Measure true values (n,), giving archive columns.
+
+    `inflation`, (n,) or (3, n), scales the astrometric errors. `correlations` (3, n) are those of
+    the parallax with both motions, and of the two motions.
+    """
+    # A map of the scans accounts for most of the scatter from star to star.
+    sigma = errors(g, release, rng, 1.0 if correlations is None else 0.4)
     noise = rng.standard_normal((5, len(g)))
     true = {"parallax": parallax + get_release(release).zero_point, "pmra": pmra, "pmdec": pmdec}
     columns = {}
-    for (name, value), normal in zip(true.items(), noise[:3], strict=True):
-        error = getattr(sigma, name) * inflation
+    if correlations is not None:  # a Cholesky factor, written out
+        (a, b, c), (x, y, z) = correlations, noise[:3].copy()
+        cross = (c - a * b) / np.sqrt(1 - a**2)
+        noise[1] = a * x + np.sqrt(1 - a**2) * y
+        noise[2] = b * x + cross * y + np.sqrt(1 - b**2 - cross**2) * z
+    factors = np.broadcast_to(inflation, (3, len(g)))
+    for (name, value), normal, factor in zip(true.items(), noise[:3], factors, strict=True):
+        error = getattr(sigma, name) * factor
         columns[name] = value + error * normal
         columns[f"{name}_error"] = error
     columns["phot_g_mean_mag"] = g + sigma.g * noise[3]

@@ -9,7 +9,9 @@ from vmduck.errors import VmduckError
 from vmduck.geometry import to_radec
 from vmduck.mock import catalog, dust, errors, sampling
 from vmduck.mock.checks import Cone, check_cones, check_range
+from vmduck.mock.counts import CountScale
 from vmduck.mock.stripes import Stripes, inflation, survival
+from vmduck.mock.survey import Survey
 
 MAX_PROPOSALS = 6.5e6  # in one tile, which keeps memory under 2 GB
 _STARS, _CLOUDS, _STRIPES = range(3)  # separate random sequences of one seed
@@ -41,9 +43,10 @@ def iter_field(
     *,
     seed: int,
     density: float = 1.0,
-    release: str = "dr2",
+    release: str | Survey = "dr2",
     dust_holes: int = 0,
     stripes: float = 0.0,
+    blue_halo: bool = False,
 ) -> Iterator[pa.Table]:
     """`smooth_field` as one table for each of `catalog.tiles_touching(cones)`, maybe empty."""
     check_cones(cones)
@@ -51,19 +54,34 @@ def iter_field(
     check_range("The density", density, 0)
     check_range("The number of dust holes", dust_holes, 0)
     check_range("The depth of the stripes", stripes, 0, 1)
-    errors.get_release(release)
+    survey = Survey(release) if isinstance(release, str) else release
+    errors.get_release(survey.release)
     tiles = catalog.tiles_touching(cones)
-    _check_crowding(tiles, density)
+    scale = CountScale(survey)
+    _check_crowding(tiles, density, scale)
     clouds = dust.Clouds.random(np.random.default_rng([seed, _CLOUDS]), cones, dust_holes)
     scans = Stripes.random(np.random.default_rng([seed, _STRIPES]), stripes)
-    return (
-        catalog.within(_observe_tile(tile, seed, density, release, clouds, scans), cones)
-        for tile in tiles
-    )
+
+    def observe(tile: int) -> pa.Table:
+        rng = np.random.default_rng([seed, _STARS, tile])
+        true = sampling.draw_tile(rng, tile, density * scale.most(tile), blue_halo)
+        if survey.counts:
+            kept = rng.random(len(true.g)) * scale.most(tile) < scale.at(true.direction)
+            true = sampling.Sources(*(values[..., kept] for values in true))
+        bounds = catalog.tile_centre(tile), catalog.TILE_RADIUS
+        extinction = survey.extinction(true.direction, true.distance)
+        extinction += clouds.extinction(true.direction, true.distance, *bounds)
+        shortfall = scans.shortfall(true.direction, *bounds)
+        # Lost stars are measured too, so that clouds and stripes change no star outside them.
+        measured, chance = survey.observe(rng, true, extinction, inflation(shortfall))
+        seen = rng.random(len(chance)) < chance * survival(shortfall, true.g + extinction)
+        return catalog.within(survey.table(true.direction, measured, seen), cones)
+
+    return map(observe, tiles)
 
 
-def _check_crowding(tiles: list[int], density: float) -> None:
-    most, tile = max((sampling.proposals(tile), tile) for tile in tiles)
+def _check_crowding(tiles: list[int], density: float, scale: CountScale) -> None:
+    most, tile = max((sampling.proposals(tile) * scale.most(tile), tile) for tile in tiles)
     if most * density > MAX_PROPOSALS:
         ra, dec = to_radec(catalog.tile_centre(tile))
         raise VmduckError(
@@ -71,28 +89,3 @@ def _check_crowding(tiles: list[int], density: float) -> None:
             f"away from the Galactic plane, or lower the density to "
             f"{0.95 * MAX_PROPOSALS / most:.2g}."
         )
-
-
-def _observe_tile(
-    tile: int, seed: int, density: float, release: str, clouds: dust.Clouds, scans: Stripes
-) -> pa.Table:
-    rng = np.random.default_rng([seed, _STARS, tile])
-    direction, distance, pm, g, bp_rp = sampling.draw_tile(rng, tile, density)
-    bounds = catalog.tile_centre(tile), catalog.TILE_RADIUS
-    extinction = dust.layer_extinction(direction, distance)
-    extinction += clouds.extinction(direction, distance, *bounds)
-    g = g + extinction
-    shortfall = scans.shortfall(direction, *bounds)
-    # Lost stars are measured too, so that clouds and stripes change no star outside them.
-    measured = errors.observe(
-        rng,
-        parallax=1 / distance,
-        pmra=pm[0],
-        pmdec=pm[1],
-        g=g,
-        bp_rp=bp_rp + dust.REDDENING * extinction,
-        release=release,
-        inflation=inflation(shortfall),
-    )
-    seen = rng.random(len(g)) < errors.completeness(g, release) * survival(shortfall, g)
-    return catalog.to_table(direction[:, seen], {k: v[seen] for k, v in measured.items()})

@@ -6,7 +6,7 @@ The Sun is that of astropy's Galactocentric frame, parameter set v4.0.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmduck.geometry import unit_vectors
+from vmduck.geometry import TO_GALACTIC, unit_vectors
 
 KM_S = 4.740470  # km/s for 1 mas/yr at 1 kpc
 SUN_DISTANCE = 8.122  # GRAVITY Collaboration 2018
@@ -17,14 +17,8 @@ _SIN = SUN_HEIGHT / SUN_DISTANCE
 _COS = np.sqrt(1 - _SIN**2)
 SUN_POSITION = np.array([-SUN_DISTANCE * _COS, 0.0, SUN_HEIGHT])
 
-# ICRS to Galactic (Hipparcos catalogue, vol. 1, eq. 1.5.11), then tilted for the Sun's height.
-TO_GALAXY = np.array([[_COS, 0, _SIN], [0, 1, 0], [-_SIN, 0, _COS]]) @ np.array(
-    [
-        [-0.0548755604, -0.8734370902, -0.4838350155],
-        [+0.4941094279, -0.4448296300, +0.7469822445],
-        [-0.8676661490, -0.1980763734, +0.4559837762],
-    ]
-)
+# From ICRS to Galactic, then tilted for the Sun's height.
+TO_GALAXY = np.array([[_COS, 0, _SIN], [0, 1, 0], [-_SIN, 0, _COS]]) @ TO_GALACTIC
 
 
 def east_north(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

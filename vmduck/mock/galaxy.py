@@ -73,4 +73,5 @@ class Halo:
 THIN_DISC = Disc(populations.THIN_DISC, 0.06, 3.2e6, 2.6, 0.28, (33, 21, 16), 0.4, 8, 16)
 THICK_DISC = Disc(populations.THICK_DISC, 0.05, 2.9e5, 2.6, 0.8, (55, 38, 36), 0.1, 25, 18)
 HALO = Halo(populations.HALO, 0.05, 3.0e3)
+BLUE_HALO = Halo(populations.BLUE_STRAGGLERS, 0.06, 3.0e3)
 COMPONENTS = (THIN_DISC, THICK_DISC, HALO)

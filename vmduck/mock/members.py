@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.errors import VmduckError
-from vmduck.mock import catalog, dust, errors
+from vmduck.mock import errors
 from vmduck.mock.checks import check_range
 from vmduck.mock.populations import METAL_POOR
-from vmduck.mock.sampling import distance_modulus
+from vmduck.mock.sampling import Sources, distance_modulus
+from vmduck.mock.survey import Survey
 
 COUNTED_G = 20.2  # the paper's fiducial limit, down to which `n_stars` counts
 COLOUR_SCATTER = 0.015
@@ -29,10 +30,11 @@ def draw_members(
     nearest: float,
     colour_offset: float,
     seed: int,
-    release: str,
+    release: str | Survey,
 ) -> pa.Table:
     """Exactly `n_stars` observed stars brighter than G = 20.2, and the fainter ones among them."""
     check_range("The seed", seed, 0)
+    survey = Survey(release) if isinstance(release, str) else release
     rng = np.random.default_rng([seed, len(name), *name.encode()])
     n = 2 * n_stars + 1000
     reach = np.full(n, METAL_POOR.brighter_than(errors.FAINTEST - distance_modulus(np.r_[nearest])))
@@ -40,19 +42,14 @@ def draw_members(
     for _ in range(_BATCHES):
         direction, distance, pm = place(rng, n)
         absolute, colour = METAL_POOR.draw(rng, reach)
-        extinction = dust.layer_extinction(direction, distance)
-        g = absolute + distance_modulus(distance) + extinction
-        colour += rng.normal(colour_offset, COLOUR_SCATTER, n) + dust.REDDENING * extinction
-        measured = errors.observe(
-            rng, parallax=1 / distance, pmra=pm[0], pmdec=pm[1], g=g, bp_rp=colour, release=release
-        )
-        seen = rng.random(n) < errors.completeness(g, release)
+        colour += rng.normal(colour_offset, COLOUR_SCATTER, n)
+        true = Sources(direction, distance, pm, absolute + distance_modulus(distance), colour)
+        measured, chance = survey.observe(rng, true, survey.extinction(direction, distance))
+        seen = rng.random(n) < chance
         counted = seen & (measured["phot_g_mean_mag"] < COUNTED_G)
         seen &= np.cumsum(counted) - counted < missing
         missing -= int((seen & counted).sum())
-        tables.append(
-            catalog.to_table(direction[:, seen], {k: v[seen] for k, v in measured.items()})
-        )
+        tables.append(survey.table(direction, measured, seen))
         if missing == 0:
             return pa.concat_tables(tables).sort_by("source_id")
     raise VmduckError(

@@ -26,6 +26,7 @@ class Population:
         cells = np.concatenate(parts, axis=1)
         self._mag, self._colour, weight = cells[:, np.argsort(cells[0], kind="stable")]
         self._total = np.concatenate([[0], np.cumsum(weight)])
+        self.luminosity = float(weight @ 10 ** (-0.4 * self._mag))  # in stars of absolute G = 0
 
     def brighter_than(self, limit: ArrayLike) -> np.ndarray:
         return self._total[np.searchsorted(self._mag, limit)]
@@ -50,6 +51,8 @@ _OLD = (
 )
 METAL_POOR = Population(*_OLD)
 HALO = Population(*_OLD, colour_offset=0.05)  # richer in metals than most streams
+SAGITTARIUS = Population(*_OLD, [(0.3, 0.92, 0.12), (0.7, 0.85, 0.12)], colour_offset=0.09)
+BLUE_STRAGGLERS = Population([(1.6, 0.05, 0.008), (2.6, 0.25, 0.03), (3.8, 0.5, 0.06)])
 THICK_DISC = Population(
     [(-2.5, 1.9, 0.001), (0.0, 1.25, 0.01), (2.0, 1.05, 0.035), (3.2, 0.97, 0.09),
      (3.6, 0.78, 0.32), (4.1, 0.72, 0.68), (5.0, 0.81, 1.0), (6.0, 1.02, 1.15), (7.0, 1.31, 1.25),

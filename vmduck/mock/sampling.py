@@ -12,7 +12,7 @@ import numpy as np
 
 from vmduck.mock import catalog, frames
 from vmduck.mock.errors import FAINTEST
-from vmduck.mock.galaxy import COMPONENTS, Disc, Halo
+from vmduck.mock.galaxy import BLUE_HALO, COMPONENTS, Disc, Halo
 
 SHELLS = np.geomspace(0.01, 150, 241)  # kpc
 TILE_AREA = hp.nside2pixarea(catalog.TILE_NSIDE)  # steradians
@@ -35,9 +35,11 @@ def distance_modulus(distance: np.ndarray) -> np.ndarray:
     return 5 * np.log10(distance) + 10
 
 
-def draw_tile(rng: np.random.Generator, tile: int, density: float) -> Sources:
+def draw_tile(rng: np.random.Generator, tile: int, density: float, blue: bool = False) -> Sources:
     parts = [_stars(rng, tile, component, density) for component in COMPONENTS]
     parts.append(_quasars(rng, tile, density))
+    if blue:
+        parts.append(_stars(rng, tile, BLUE_HALO, density))
     return Sources(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
 
@@ -66,7 +68,7 @@ def _shells(tile: int, component: Disc | Halo) -> tuple[np.ndarray, np.ndarray, 
     return bound, reach, bound * reach * TILE_AREA * np.diff(SHELLS**3) / 3
 
 
-def _directions(rng: np.random.Generator, tile: int, n: int) -> np.ndarray:
+def directions_in(rng: np.random.Generator, tile: int, n: int) -> np.ndarray:
     fine = tile * catalog.FINE_PER_TILE + rng.integers(catalog.FINE_PER_TILE, size=n)
     return np.array(hp.pix2vec(catalog.FINE_NSIDE, fine, nest=True))
 
@@ -75,7 +77,7 @@ def _stars(rng: np.random.Generator, tile: int, component: Disc | Halo, density:
     bound, reach, mean = _shells(tile, component)
     shell = np.repeat(np.arange(len(mean)), rng.poisson(density * mean))
     n = len(shell)
-    direction = _directions(rng, tile, n)
+    direction = directions_in(rng, tile, n)
     distance = np.cbrt((SHELLS**3)[shell] + np.diff(SHELLS**3)[shell] * rng.random(n))
     x, y, z = position = frames.position(direction, distance)
     kept = rng.random(n) * bound[shell] < component.density(np.sqrt(x**2 + y**2), np.abs(z))
@@ -92,5 +94,5 @@ def _quasars(rng: np.random.Generator, tile: int, density: float) -> Sources:
     g = FAINTEST - rng.exponential(1 / (QUASAR_SLOPE * np.log(10)), n)
     distance = np.full(n, QUASAR_DISTANCE)
     return Sources(
-        _directions(rng, tile, n), distance, np.zeros((2, n)), g, rng.normal(0.62, 0.2, n)
+        directions_in(rng, tile, n), distance, np.zeros((2, n)), g, rng.normal(0.62, 0.2, n)
     )

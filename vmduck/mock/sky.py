@@ -15,14 +15,21 @@ from vmduck.mock import catalog
 from vmduck.mock.checks import Cone
 from vmduck.mock.cluster import ClusterSpec, make_cluster
 from vmduck.mock.field import iter_field
+from vmduck.mock.sampling import Sources
 from vmduck.mock.stream import StreamSpec, make_stream
+from vmduck.mock.structures import BANDS, draw_satellite, read_satellites
+from vmduck.mock.survey import Survey
 
+_BANDS, _SATELLITES = 3, 4  # random sequences of one seed, after the field's
+_Object = tuple[str, str, pa.Table]  # its name, kind and stars
 TRUTH_SCHEMA = pa.schema([("source_id", pa.int64()), ("name", pa.string()), ("kind", pa.string())])
 
 
 class MockSky(NamedTuple):
     stars: pa.Table  # the archive's columns, sorted by source_id
-    truth: pa.Table  # source_id, name and kind ('stream' or 'cluster') of each injected star
+    truth: (
+        pa.Table
+    )  # source_id, name and kind (stream, cluster, satellite or structure) of each injected star
 
 
 class MockCounts(NamedTuple):
@@ -40,12 +47,31 @@ def mock_sky(
     release: str = "dr2",
     dust_holes: int = 0,
     stripes: float = 0.0,
+    dust_map: str | Path | None = None,
+    count_map: str | Path | None = None,
+    scan_map: str | Path | None = None,
+    bad_solutions: float = 0.0,
+    substructure: bool = False,
+    satellites: str | Path | None = None,
 ) -> MockSky:
-    """`smooth_field` with the stars of the streams and clusters that fall inside the cones."""
+    """`smooth_field` with the stars of the streams and clusters that fall inside the cones.
+
+    The three maps are files of E(B-V), of Gaia's counts and of its scans. `substructure` adds
+    Sagittarius, an outer disc and blue halo stars, and `satellites` lists clusters and dwarfs.
+    """
+    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
     field = iter_field(
-        cones, seed=seed, density=density, release=release, dust_holes=dust_holes, stripes=stripes
+        cones,
+        seed=seed,
+        density=density,
+        release=survey,
+        blue_halo=substructure,
+        dust_holes=dust_holes,
+        stripes=stripes,
     )
-    injected, truth = _inject(cones, streams, clusters, seed, release)
+    made = _objects(streams, clusters, seed, survey)
+    made += _structures(cones, seed, survey, density * substructure, satellites)
+    injected, truth = _labelled(made, cones, survey)
     return MockSky(pa.concat_tables(_mix(field, injected, cones)), truth)
 
 
@@ -65,6 +91,12 @@ def write_mock(
     release: str = "dr2",
     dust_holes: int = 0,
     stripes: float = 0.0,
+    dust_map: str | Path | None = None,
+    count_map: str | Path | None = None,
+    scan_map: str | Path | None = None,
+    bad_solutions: float = 0.0,
+    substructure: bool = False,
+    satellites: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> MockCounts:
     """Write `mock_sky` tile by tile to `path` and `truth_path(path)`, replacing both when done.
@@ -72,16 +104,25 @@ def write_mock(
     `progress` receives the number of tiles written and their total.
     """
     path = Path(path)
+    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
     field = iter_field(
-        cones, seed=seed, density=density, release=release, dust_holes=dust_holes, stripes=stripes
+        cones,
+        seed=seed,
+        density=density,
+        release=survey,
+        blue_halo=substructure,
+        dust_holes=dust_holes,
+        stripes=stripes,
     )
-    injected, truth = _inject(cones, streams, clusters, seed, release)
+    made = _objects(streams, clusters, seed, survey)
+    made += _structures(cones, seed, survey, density * substructure, satellites)
+    injected, truth = _labelled(made, cones, survey)
     rows, tiles = 0, len(catalog.tiles_touching(cones))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=path.parent, prefix=".mock-") as folder:
             stars_aside, truth_aside = Path(folder, "stars"), Path(folder, "truth")
-            with pq.ParquetWriter(stars_aside, catalog.SCHEMA, use_dictionary=False) as writer:
+            with pq.ParquetWriter(stars_aside, survey.schema, use_dictionary=False) as writer:
                 for done, chunk in enumerate(_mix(field, injected, cones), start=1):
                     if len(chunk):
                         writer.write_table(chunk)
@@ -103,21 +144,44 @@ def _names(streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec]) -> li
     return [spec.name for spec in streams] + [spec.name for spec in clusters]
 
 
-def _inject(
-    cones: Sequence[Cone],
-    streams: Sequence[StreamSpec],
-    clusters: Sequence[ClusterSpec],
-    seed: int,
-    release: str,
-) -> MockSky:
+def _objects(
+    streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec], seed: int, survey: Survey
+) -> list[_Object]:
     for name, count in Counter(_names(streams, clusters)).items():
         if count > 1:
             raise VmduckError(
                 f"{count} injected objects are named {name!r}: give each its own name."
             )
-    made = [(s.name, "stream", make_stream(s, seed=seed, release=release)) for s in streams]
-    made += [(c.name, "cluster", make_cluster(c, seed=seed, release=release)) for c in clusters]
-    stars, labels = [catalog.SCHEMA.empty_table()], [TRUTH_SCHEMA.empty_table()]
+    made = [(s.name, "stream", make_stream(s, seed=seed, release=survey)) for s in streams]
+    return made + [
+        (c.name, "cluster", make_cluster(c, seed=seed, release=survey)) for c in clusters
+    ]
+
+
+def _structures(
+    cones: Sequence[Cone], seed: int, survey: Survey, density: float, satellites: str | Path | None
+) -> list[_Object]:
+    def observed(rng: np.random.Generator, true: Sources) -> pa.Table:
+        measured, chance = survey.observe(
+            rng, true, survey.extinction(true.direction, true.distance)
+        )
+        return survey.table(true.direction, measured, rng.random(len(chance)) < chance)
+
+    made = []
+    for k, band in enumerate(BANDS if density else ()):
+        for tile in catalog.tiles_touching(cones):
+            rng = np.random.default_rng([seed, _BANDS, k, tile])
+            if len((stars := band.draw(rng, tile, density)).g):
+                made.append((band.name, "structure", observed(rng, stars)))
+    for k, (spec, richness) in enumerate(read_satellites(satellites) if satellites else ()):
+        rng = np.random.default_rng([seed, _SATELLITES, k])
+        if true := draw_satellite(rng, spec, richness, cones):
+            made.append((spec.name, "satellite", observed(rng, true)))
+    return made
+
+
+def _labelled(made: Sequence[_Object], cones: Sequence[Cone], survey: Survey) -> MockSky:
+    stars, labels = [survey.schema.empty_table()], [TRUTH_SCHEMA.empty_table()]
     for name, kind, members in made:
         inside = catalog.within(members, cones)
         stars.append(inside)

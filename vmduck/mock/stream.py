@@ -15,6 +15,7 @@ from vmduck.geometry import to_radec, unit_vectors
 from vmduck.mock import frames, galaxy
 from vmduck.mock.checks import check_position, check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS, draw_members
+from vmduck.mock.survey import Survey
 
 ORBIT_DISPERSION = 140.0  # km/s on each axis, for the orbits of streams
 SPEEDS = (50.0, 600.0)  # km/s across the sky: slower tracks curl up, faster ones are unbound
@@ -56,7 +57,7 @@ class StreamSpec:
         check_range(f"The colour offset of {owner}", self.colour_offset, -1, 1)
 
 
-def make_stream(spec: StreamSpec, *, seed: int, release: str = "dr2") -> pa.Table:
+def make_stream(spec: StreamSpec, *, seed: int, release: str | Survey = "dr2") -> pa.Table:
     """The stream's observed stars, with the archive's columns."""
     return draw_members(
         partial(_place, spec),
