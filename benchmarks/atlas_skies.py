@@ -1,0 +1,80 @@
+"""Realistic simulated fields, holding the real members of known streams.
+
+The members are those of Bonaca & Price-Whelan 2025, with Gaia's own measurements and errors. They
+take ids and RUWEs like the field's, so that no column sets them apart.
+"""
+
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+from astropy.table import Table
+from common import DATA
+
+from vmduck.geometry import TO_GALACTIC, to_radec, unit_vectors
+from vmduck.mock import catalog
+from vmduck.mock.sky import TRUTH_SCHEMA, MockSky, mock_sky
+from vmduck.mock.survey import good_ruwe
+
+REALISTIC = {
+    "release": "dr3",
+    "dust_map": DATA / "sky/dust.parquet",
+    "count_map": DATA / "sky/dr3_counts.parquet",
+    "scan_map": DATA / "sky/scan_law.parquet",
+    "bad_solutions": 0.02,
+    "substructure": True,
+    "satellites": DATA / "objects/satellites.csv",
+}
+LOWEST_LATITUDE = 24.0  # deg, of a patch's centre
+_HELD = 8.5  # deg from a centre
+
+
+@cache
+def known_members():
+    """Each stream's table, without rows that lack a measurement."""
+    tables = {}
+    for path in sorted((DATA / "members").glob("*.fits")):
+        rows = Table.read(path)
+        numbers = [n for n in rows.colnames if rows[n].dtype.kind == "f"]
+        frame = rows[numbers].to_pandas().astype(float)
+        tables[path.stem] = frame.dropna(subset=["pmra", "phot_g_mean_mag", "bp_rp"])
+    return tables
+
+
+def atlas_centres():
+    """A centre on the richest part of each stream, unless an earlier one holds most of that."""
+    centres = {}
+    for name, rows in known_members().items():
+        stars = unit_vectors(rows["ra"], rows["dec"])
+        galactic = stars @ TO_GALACTIC.T
+        lon, lat = to_radec(galactic)
+        lat = np.sign(lat) * np.maximum(np.abs(lat), LOWEST_LATITUDE)
+        places = unit_vectors(lon, lat) @ TO_GALACTIC
+        held = places @ stars.T > np.cos(np.radians(_HELD))
+        counts = held.sum(axis=1)
+        earlier = unit_vectors(*np.reshape(list(centres.values()), (-1, 2)).T)
+        so_far = (earlier @ stars.T > np.cos(np.radians(_HELD))).sum(axis=1).max(initial=0)
+        if counts.max() > 1.25 * so_far:
+            best = places[counts >= 0.97 * counts.max()]
+            place = best[(best @ best.mean(axis=0)).argmax()]
+            centres[name] = tuple(round(float(x), 1) for x in to_radec(place))
+    return centres
+
+
+def atlas_sky(centre, radius, seed, streams=()):
+    cones = [(*centre, radius)]
+    field = mock_sky(cones, seed=seed, streams=streams, **REALISTIC)
+    rng, stars, truth = np.random.default_rng(seed), [field.stars], [field.truth]
+    for name, rows in known_members().items():
+        columns = {n: rows[n].to_numpy() for n in field.stars.column_names[3:] if n != "ruwe"}
+        columns["ruwe"] = good_ruwe(rng, len(rows))
+        direction = unit_vectors(rows["ra"], rows["dec"]).T
+        own = catalog.within(catalog.to_table(direction, columns, field.stars.schema), cones)
+        stars.append(own)
+        labels = [own["source_id"], [name] * len(own), ["stream"] * len(own)]
+        truth.append(pa.table(labels, schema=TRUTH_SCHEMA))
+    return MockSky(*(_once_each(pa.concat_tables(tables)) for tables in (stars, truth)))
+
+
+def _once_each(table):
+    return table.take(np.unique(table["source_id"].to_numpy(), return_index=True)[1])
