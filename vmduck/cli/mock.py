@@ -27,9 +27,26 @@ def mock(
     ] = None,
     clusters: Annotated[int, typer.Option(help="Random clusters, shared among the patches.")] = 0,
     density: Annotated[float, typer.Option(help="A factor on the field's star counts.")] = 1.0,
-    release: Annotated[str, typer.Option(help="Whose errors to imitate: dr2 or dr3.")] = "dr2",
+    release: Annotated[str, typer.Option(help="Whose errors to imitate: dr2, dr3 or dr4.")] = "dr2",
     dust_holes: Annotated[int, typer.Option(help="Dust clouds in each patch.")] = 0,
     stripes: Annotated[float, typer.Option(help="The depth of scanning stripes, 0 to 1.")] = 0.0,
+    dust_map: Annotated[Path | None, typer.Option(help="A HEALPix map of E(B-V).")] = None,
+    count_map: Annotated[
+        Path | None, typer.Option(help="A HEALPix map of Gaia's counts, for the field to match.")
+    ] = None,
+    scan_map: Annotated[
+        Path | None, typer.Option(help="A HEALPix table of scans, for correlated errors and depth.")
+    ] = None,
+    bad_solutions: Annotated[
+        float, typer.Option(help="The share of stars with a high RUWE and wrong astrometry.")
+    ] = 0.0,
+    substructure: Annotated[
+        bool,
+        typer.Option("--substructure", help="Add Sagittarius, an outer disc and blue halo stars."),
+    ] = False,
+    satellites: Annotated[
+        Path | None, typer.Option(help="A CSV list of clusters and dwarfs to add.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same sky.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
 ) -> None:
@@ -45,6 +62,12 @@ def mock(
         release=release,
         dust_holes=dust_holes,
         stripes=stripes,
+        dust_map=dust_map,
+        count_map=count_map,
+        scan_map=scan_map,
+        bad_solutions=bad_solutions,
+        substructure=substructure,
+        satellites=satellites,
         seed=seed,
         force=force,
     )
