@@ -31,7 +31,7 @@ ROWS = """
         SELECT candidate_id, name, kind, count(*) AS shared
         FROM fitted_members JOIN truth USING (source_id)
         WHERE probability > 0.5
-        GROUP BY ALL
+        GROUP BY candidate_id, name, kind
         QUALIFY row_number() OVER (PARTITION BY candidate_id ORDER BY shared DESC, name) = 1
     ),
     sizes AS (
