@@ -24,16 +24,18 @@ class Snapshot:
         self.workspace, self.graph = workspace, graph
         self.manifest = workspace.manifest()
         self.published = {name: workspace.parts(name) for name in [*self.manifest.patches, SKY]}
-        self.parts: dict[str, dict[str, Part]] = {}
-        shown: dict[str, str] = {}
-        for step in graph.steps:
-            for table in step.tables:
-                self.parts[table.name] = {}
-                for partition in self.partitions(table.name):
-                    part = self.published[partition].get(table.name)
-                    if part and part.inputs.items() <= shown.items():
-                        self.parts[table.name][partition] = part
-                        shown[f"{table.name}/{partition}"] = part.checksum
+        names = [table.name for step in graph.steps for table in step.tables]
+        stored = {
+            (name, partition): part
+            for name in names
+            for partition in self.partitions(name)
+            if (part := self.published[partition].get(name))
+        }
+        self.parts: dict[str, dict[str, Part]] = {name: {} for name in names}
+        shown = _standing({f"{name}/{where}": part for (name, where), part in stored.items()})
+        for (name, partition), part in stored.items():
+            if f"{name}/{partition}" in shown:
+                self.parts[name][partition] = part
 
     def partitions(self, table: str) -> list[str]:
         return list(self.manifest.patches) if self.graph.maker[table].per_patch else [SKY]
@@ -68,6 +70,21 @@ class Snapshot:
                     con.execute(f"DROP VIEW IF EXISTS {moved.table}")
                     con.from_arrow(moved.rows).create(moved.table)
         return con
+
+
+def _standing(parts: dict[str, Part]) -> dict[str, str]:
+    """The checksums of the parts whose inputs all stand.
+
+    One pass is not enough: another version of vmduck may have made its tables in another order.
+    """
+    shown: dict[str, str] = {}
+    while True:
+        before = len(shown)
+        for key, part in parts.items():
+            if key not in shown and part.inputs.items() <= shown.items():
+                shown[key] = part.checksum
+        if len(shown) == before:
+            return shown
 
 
 def new_connection(graph: Graph, threads: int | None = None) -> "DuckDBPyConnection":
