@@ -131,7 +131,7 @@ def test_dust_and_stripes_remove_faint_stars_in_places(flaw):
         ([], {}, "covers nothing"),
         ([(0, 91, 1)], {}, "dec of a patch"),
         ([(0, 0, np.nan)], {}, "radius"),
-        ([(0, 0, 1)], {"release": "dr9"}, "dr2 or dr3"),
+        ([(0, 0, 1)], {"release": "dr9"}, "dr2, dr3, dr4"),
         ([(0, 0, 1)], {"stripes": 2}, "stripes"),
         ([(266, -29, 1)], {}, "Galactic plane"),
     ],
