@@ -60,6 +60,7 @@ ROWS = """
     LEFT JOIN listed USING (name)
     LEFT JOIN inside USING (candidate_id, name)
     LEFT JOIN (SELECT candidate_id, label FROM known_matches) USING (candidate_id)
+    WHERE structure_id IS NULL
     ORDER BY candidate_id
 """
 
@@ -76,8 +77,9 @@ def search(job):
     with vmduck.connect(folder) as con:
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
         ((stars,),) = con.sql("SELECT count(*) FROM track_stars").fetchall()
+        ((wide,),) = con.sql("SELECT count(*) FROM wide_structures").fetchall()
         rows = con.sql(ROWS).to_arrow_table().to_pylist()
-    result = {"patch": folder.name, "stars": stars, "rows": rows}
+    result = {"patch": folder.name, "stars": stars, "rows": rows, "wide": wide}
     (folder / "scored.json").write_text(json.dumps(result))
     found = [(r["owner"], round(r["significance"], 1)) for r in rows if r["is_candidate"]]
     print(f"{folder.name}: {found}", flush=True)
@@ -94,6 +96,7 @@ def report(results):
     real = [row for row in candidates if row["verdict"] == "stream"]
     best = {row["owner"]: row for row in sorted(real, key=lambda row: row["significance"])}
     print(f"\nIn {len(results)} patches: {dict(Counter(row['verdict'] for row in candidates))}")
+    print(f"Rows of wide_structures: {sum(result['wide'] for result in results)}")
     print(f"Recovered {len(best)} of {len(known_members())} streams.", end=" ")
     if best:
         scores = [(row["purity"], row["completeness"] or 0) for row in best.values()]

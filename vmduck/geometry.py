@@ -50,6 +50,11 @@ class GreatCircle:
             raise VmduckError("A great circle needs a finite origin that is away from its poles.")
 
     @classmethod
+    def centred_on(cls, ra: float, dec: float) -> GreatCircle:
+        """The frame of a patch, with north up."""
+        return cls((ra, dec), (ra, dec + 90))
+
+    @classmethod
     def fit(cls, ra: ArrayLike, dec: ArrayLike, weights: ArrayLike | None = None) -> GreatCircle:
         """The circle that minimises the weighted sum of sin²(phi2).
 

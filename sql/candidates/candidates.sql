@@ -14,7 +14,7 @@ SELECT
     width::DOUBLE AS width,  -- Gaussian sigma across the track [deg]
     pm_dispersion::DOUBLE AS pm_dispersion,  -- Spread in proper motion, beyond the errors [mas/yr]
     parallax::DOUBLE AS parallax,  -- Parallax in the middle, with no zero-point correction [mas]
-    is_clump::BOOLEAN AS is_clump,  -- Its evidence comes largely from one spot, like a cluster or dwarf
+    is_clump::BOOLEAN AS is_clump,  -- It is one spot, like a cluster or dwarf, and little else
     calibration::VARCHAR AS calibration,  -- The sky without streams behind expected_false
     designation::VARCHAR AS designation,  -- Its lasting name, which follows it through rebuilds
     distance_gradient::DOUBLE AS distance_gradient,  -- Mean change of distance modulus with phi1 [mag/deg]
@@ -27,4 +27,4 @@ SELECT
 FROM fitted_streams
 JOIN false_alarms USING (candidate_id)
 LEFT JOIN candidate_names USING (candidate_id)
-WHERE significance > threshold
+WHERE significance > threshold AND structure_id IS NULL

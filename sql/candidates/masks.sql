@@ -1,20 +1,25 @@
--- Small discs over clusters and dwarfs. Pieces leave these out, and keep the rest of a window.
+-- Discs over clusters and dwarfs. Track fits leave these out, and keep the rest of a window.
 -- One row per (patch_id, phi, lam). Built for each patch.
-WITH centres AS (
-    SELECT peaks.patch_id, peaks.phi, peaks.lam
+WITH discs AS (
+    SELECT patch_id, phi, lam, radius FROM dense_spots
+    UNION ALL
+    -- A strong peak of the paper's that is no round spot has no measured size.
+    SELECT patch_id, round(phi, 1), round(lam, 1), $track_mask_radius
     FROM compact_peaks AS peaks
-    -- The weaker peaks around a vetoing one are the object's outskirts.
-    SEMI JOIN (SELECT phi, lam FROM compact_peaks SEMI JOIN vetoes USING (peak_id)) AS cores
-        ON angular_separation(peaks.phi, peaks.lam, cores.phi, cores.lam) < $compact_link_distance
+    ANTI JOIN dense_spots AS spots
+        ON angular_separation(peaks.phi, peaks.lam, spots.phi, spots.lam) < spots.radius
+    WHERE significance > $veto_significance
     UNION ALL
     -- A calibration keeps the masks of the real search.
-    SELECT patch_id, centre[1], centre[2]
-    FROM patches, (SELECT unnest($centre_masks::DOUBLE[][]) AS centre)
+    SELECT patch_id, disc[1], disc[2], coalesce(disc[3], $track_mask_radius)
+    FROM patches, (SELECT unnest($centre_masks::DOUBLE[][]) AS disc)
 )
 
-SELECT DISTINCT
+SELECT
     patch_id::BIGINT AS patch_id,  -- The patch
-    round(phi, 1)::DOUBLE AS phi,  -- Patch longitude of the centre [deg]
-    round(lam, 1)::DOUBLE AS lam,  -- Patch latitude of the centre [deg]
-    $track_mask_radius::DOUBLE AS radius  -- Radius [deg]
-FROM centres
+    round(phi, 2)::DOUBLE AS phi,  -- Patch longitude of the centre [deg]
+    round(lam, 2)::DOUBLE AS lam,  -- Patch latitude of the centre [deg]
+    round(max(radius), 2)::DOUBLE AS radius  -- Radius [deg]
+FROM discs
+WHERE $track_mask_radius > 0
+GROUP BY 1, 2, 3

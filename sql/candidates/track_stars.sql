@@ -1,11 +1,31 @@
 -- The stars that pieces are fitted to: the fiducial ones and the slow ones, outside the masks.
+-- The colour cut is made after dereddening, and bad solutions are left out.
 -- One row per (patch_id, source_id). Built for each patch.
-WITH passing AS (
-    SELECT *, has_parallax AND has_parallax_error AS uses_parallax
-    FROM patch_stars
+WITH reddened AS (
+    SELECT
+        star.*,
+        has_g,
+        has_colour,
+        has_parallax AND has_parallax_error AS uses_parallax,
+        coalesce(ebv, 0) AS ebv
+    FROM patch_stars AS star
     JOIN star_cuts USING (patch_id, source_id)
     JOIN patch_features USING (patch_id)
-    WHERE central AND bright AND in_colour AND off_disc
+    LEFT JOIN reddening ON cell_phi = floor(phi * 8) AND cell_lam = floor(lam * 8)
+    WHERE central AND bright AND off_disc
+),
+
+passing AS (
+    SELECT
+        reddened.*, pmra_error, pmdec_error, parallax_pmra_corr, parallax_pmdec_corr, pmra_pmdec_corr
+    FROM reddened
+    JOIN stars USING (source_id)
+    WHERE stars.dec BETWEEN $centre_dec - $fiducial_radius - 1 AND $centre_dec + $fiducial_radius + 1
+        AND coalesce(ruwe <= $track_max_ruwe, true)
+        AND (
+            NOT has_colour
+            OR reddened.bp_rp - 1.35 * reddened.ebv BETWEEN $fiducial_min_colour AND $fiducial_max_colour
+        )
 ),
 
 masked AS (
@@ -30,7 +50,12 @@ SELECT
     if(uses_parallax, parallax, NULL)::FLOAT AS parallax,  -- Parallax, if the patch uses it [mas]
     if(uses_parallax, parallax_error, NULL)::FLOAT AS parallax_error,  -- Its error [mas]
     if(has_g, phot_g_mean_mag, NULL)::FLOAT AS phot_g_mean_mag,  -- G, if the patch uses it [mag]
-    if(has_colour, bp_rp, NULL)::FLOAT AS bp_rp  -- BP-RP, if the patch uses it [mag]
+    if(has_colour, bp_rp, NULL)::FLOAT AS bp_rp,  -- BP-RP, if the patch uses it [mag]
+    ebv::FLOAT AS map_ebv,  -- E(B-V) there, from `reddening` [mag]
+    (pmra_error / nullif(pmdec_error, 0))::FLOAT AS error_ratio,  -- `pmra_error` over `pmdec_error`
+    parallax_pmra_corr::FLOAT AS rho_parallax_pmra,  -- Correlation of those errors
+    parallax_pmdec_corr::FLOAT AS rho_parallax_pmdec,  -- Correlation of those errors
+    pmra_pmdec_corr::FLOAT AS rho_pmra_pmdec  -- Correlation of those errors
 FROM passing
 ANTI JOIN masked USING (source_id)
 WHERE NOT uses_parallax OR parallax + parallax_error IS NOT NULL

@@ -14,8 +14,12 @@ WITH members AS (
 steps AS (
     SELECT
         source_id,
-        CASE WHEN NOT bright THEN 1 WHEN NOT in_colour THEN 2 WHEN NOT off_disc THEN 3 ELSE 4 END
-            AS step,
+        CASE
+            WHEN NOT bright THEN 1
+            WHEN NOT in_colour THEN 2
+            WHEN NOT off_disc THEN 3
+            ELSE 4
+        END AS step,
         has_parallax AND has_parallax_error AS needs_parallax
     FROM star_cuts
     JOIN patch_features USING (patch_id)
@@ -38,8 +42,15 @@ outcomes AS (
             WHEN step = 1 THEN if(phot_g_mean_mag IS NULL, 'no G', 'G')
             WHEN step = 2 THEN if(bp_rp IS NULL, 'no colour', 'colour')
             WHEN step = 3 THEN 'disc'
-            WHEN step = 4
-                THEN if(needs_parallax AND parallax + parallax_error IS NULL, 'no parallax', 'mask')
+            WHEN step = 4 AND needs_parallax AND parallax + parallax_error IS NULL THEN 'no parallax'
+            WHEN step = 4 AND ruwe > max_ruwe THEN 'RUWE'
+            WHEN step = 4 THEN if(  -- or it fails the colour cut once dereddened
+                list_contains(
+                    [angular_separation(ra, dec, hole[1], hole[2]) < hole[3] FOR hole IN holes], true
+                ),
+                'mask',
+                'colour'
+            )
             WHEN NOT list_contains(
                 [angular_separation(ra, dec, disc[1], disc[2]) < disc[3] FOR disc IN discs], true
             ) THEN NULL
@@ -60,7 +71,7 @@ SELECT
         WHEN reason IS NOT NULL THEN 'cut'
         ELSE 'outside'
     END)::VARCHAR AS status,  -- member, searched, cut, or outside the last build's fiducial discs
-    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, disc, no parallax or mask
+    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, disc, no parallax, RUWE or mask
     candidate_id::BIGINT AS candidate_id,  -- For a member, its likeliest candidate
     probability::DOUBLE AS probability  -- Its probability there, which is above 0.5
 FROM outcomes

@@ -8,7 +8,7 @@ import vmduck
 from tests.helpers import frame
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.stages.lanes import AllStars, SearchedStars
+from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars
 from vmduck.search.tracks.whole.stars import ALONG, Lane
 from vmduck.warehouse.table import File
 
@@ -47,10 +47,13 @@ def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole):
     lane, wanted = lane_and_mask(GreatCircle(origin, pole), stars["ra"], stars["dec"])
     masked = unit_vectors(stars["ra"], stars["dec"]) @ unit_vectors(*origin) > np.cos(np.radians(2))
     read = AllStars(
-        files(snapshot, enumerate(snapshot.parts_of("stars"))), np.array([[*origin, 2.0]])
+        files(snapshot, enumerate(snapshot.parts_of("stars"))),
+        np.array([[*origin, 2.0]]),
+        Dust([None], np.eye(3)[:1], 15.0),
+        1.4,
     )
     wanted &= ~masked & (stars["parallax"] < 0.9)
-    assert sorted(read(lane, 0.5).source_id) == list(stars["source_id"][wanted])
+    assert sorted(read(lane, 0.1, 0.5).source_id) == list(stars["source_id"][wanted])
 
 
 def test_a_star_in_two_patches_is_read_once_with_a_background_between_theirs(built):

@@ -6,6 +6,18 @@ import vmduck
 from tests.helpers import CENTRES, frame, rows
 
 
+def in_masks(folder, sky):
+    inside = np.zeros(len(sky), dtype=bool)
+    for ra, dec, phi, lam, radius in rows(
+        folder, "SELECT ra, dec, phi, lam, m.radius FROM masks m JOIN patches USING (patch_id)"
+    ):
+        centre = SkyCoord(
+            phi, lam, unit="deg", frame=SkyCoord(ra, dec, unit="deg").skyoffset_frame()
+        )
+        inside |= sky.separation(centre.icrs).deg < radius
+    return inside
+
+
 def test_every_star_has_the_status_that_the_cuts_give(built):
     s = frame(built, "FROM stars LEFT JOIN star_status USING (source_id)")
 
@@ -22,9 +34,10 @@ def test_every_star_has_the_status_that_the_cuts_give(built):
         "G": s.phot_g_mean_mag >= 20.2,
         "colour": ~s.bp_rp.between(0.5, 1),
         "disc": among("star_cuts WHERE NOT off_disc"),
+        "mask": in_masks(built, sky),
     }
-    want = np.select(list(rules.values()), list(rules), "mask")
-    assert set(want) == {*rules, "mask"}
+    want = np.select(list(rules.values()), list(rules), "colour")  # once dereddened
+    assert set(want) == set(rules)
     assert s.reason.where(s.status == "cut", s.status).tolist() == want.tolist()
     assert rows(built, "SELECT count(*) FROM star_status") == [(len(s),)]
 

@@ -134,6 +134,6 @@ def test_the_stream_is_the_one_candidate_and_the_masked_cluster_is_none(built, s
     found = match_truth(vmduck.connect(built), small_sky.truth).by_name["stream"]
     assert found.candidate.purity > 0.9 and found.candidate.completeness > 0.9
     assert found.candidate.completeness > found.stream.completeness
-    near = f"angular_separation(ra, dec, {CLUSTER.ra}, {CLUSTER.dec}) < 0.4"
+    near = f"angular_separation(ra, dec, {CLUSTER.ra}, {CLUSTER.dec}) < 0.25"
     assert rows(built, f"FROM fiducial_stars WHERE {near}")
     assert not rows(built, f"FROM track_stars WHERE {near}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -23,10 +24,15 @@ _SCANNED_ERRORS = 0.95  # matches real DR3 members of streams
 _SKY = 4 * np.pi * np.degrees(1) ** 2
 
 
+class Reddening(Protocol):
+    def at(self, direction: np.ndarray) -> np.ndarray:
+        """E(B-V) along (n, 3) ICRS vectors."""
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     release: str = "dr2"
-    dust: SkyMap | None = None  # E(B-V)
+    dust: Reddening | None = None
     counts: SkyMap | None = None  # all of Gaia's sources in each pixel
     scans: SkyMap | None = None  # the _SCAN_COLUMNS of this release
     bad_share: float = 0.0  # of the solutions, whose true errors exceed their stated ones

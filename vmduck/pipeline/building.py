@@ -9,6 +9,7 @@ from typing import Any
 from vmduck.catalogs.centres import parse_centres
 from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
+from vmduck.pipeline.dust import require_readable
 from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
 from vmduck.pipeline.measured.storing import mend_measured
 from vmduck.pipeline.naming.keeping import mend
@@ -86,6 +87,7 @@ def run_build(
     steps = graph.needed_for(targets)
     with workspace.writing():
         config = SettingsFile(workspace.folder, changes)
+        require_readable(config.values["dust.source"])
         if files:
             from vmduck.catalogs.ingest import ingest_into
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 DEFAULT_NOISE = "vmduck's simulated empty skies"
 NOISE_FILE = MODELS_DIR / "noise.json"
 
+ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
 

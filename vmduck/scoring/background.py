@@ -16,6 +16,7 @@ from vmduck.settings.recipe import Recipe, load_recipe
 _KNOTS = 25
 _BLUR = 0.4  # of the positions' spread: 2° in a full patch, so a flow cannot learn a thin stream
 _LEAST_SPREAD = 4.5  # deg: a small footprint is blurred as much
+_LEAST_CHANGE = 0.15  # a condition that varies less is left out
 _MAX_QUALITY = 1.7
 _PM_FLOWS = 4  # their densities are averaged
 _STEPS, _BATCH = 1200, 512  # for a sample that they cover _MIN_EPOCHS times
@@ -40,17 +41,22 @@ def fit_background(
     seed: int,
     threads: int,
     effort: float = 1.0,
+    conditions: np.ndarray | None = None,
 ) -> Background:
     """Fit to the stars in `keep`, and evaluate at all.
 
     `position` and `pm` are (n, 2), `traits` is (n, 0 to 3), and `errors` and `keep` are (n,).
-    `effort` scales the training.
+    `effort` scales the training. `conditions` (n, any) are further things, of order one, that both
+    factors depend on.
     """
     rng = np.random.default_rng(seed)
     place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), _LEAST_SPREAD)
     pm_z, pm_jacobian = to_gaussian(pm)
     traits_z, traits_jacobian = to_gaussian(traits)
     quality = _quality(errors, traits_z)
+    if conditions is not None:
+        useful = conditions[:, conditions.std(axis=0) > _LEAST_CHANGE]
+        quality = np.hstack([quality, useful - useful.mean(axis=0)])
 
     def sample(x: np.ndarray, context: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = np.tile(np.flatnonzero(keep), min(max(_BLURRED_ROWS // keep.sum(), 1), 4))

@@ -11,6 +11,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.files import write_atomically
+from vmduck.settings.dust import absolute_source, resolved_source
 from vmduck.settings.recipe import Recipe, load_recipe
 from vmduck.settings.sections import Settings
 
@@ -31,6 +32,8 @@ class SettingsFile:
         except (TOMLKitError, UnicodeError) as error:
             raise VmduckError(f"{self.path} is not valid TOML: {error}. Mend that line.") from None
         changes = flatten(changes or {})
+        if "dust.source" in changes:
+            changes["dust.source"] = absolute_source(changes["dust.source"])
         stored = flatten(self._document.unwrap())
         for key in stored:
             _require_known(key, f" in {self.path}")
@@ -130,4 +133,4 @@ def _resolved(settings: Settings, folder: Path) -> dict[str, Any]:
         name = str(folder / name)
     recipe = load_recipe(name, settings.model.model_extra or {})
     nested = settings.model_dump(mode="json") | {"model": recipe.model_dump(exclude_none=True)}
-    return flatten(nested)
+    return flatten(nested) | resolved_source(settings.dust.source, folder)

@@ -183,7 +183,20 @@ class TrackSection(Section):
     scan_seeds: int = _setting(600, "Lines of the weighted scan that seed one too", ge=0)
     min_significance: float = _setting(6.0, "Weaker fits are not kept", ge=4, le=6.5)
     min_pm: float = _setting(0.5, "Slower fits are dropped, as quasars crowd there [mas/yr]", ge=0)
-    mask_radius: float = _setting(0.6, "Stars this close to a compact peak are masked [deg]", ge=0)
+    mask_radius: float = _setting(
+        0.6, "Mask over a compact peak of unknown size; 0 masks nothing at all [deg]", ge=0
+    )
+    max_ruwe: float = _setting(
+        1.4, "A star with a larger RUWE is left out of the search for tracks", ge=1
+    )
+
+
+class DustSection(Section):
+    """The reddening that track fits allow for."""
+
+    source: str = _setting(
+        "stars", "stars, column (`ebv`), none, dustmaps:sfd, :csfd or :planck, or a HEALPix file"
+    )
 
 
 class GrowthSection(Section):
@@ -228,6 +241,7 @@ class Settings(Section):
     link: LinkSection = LinkSection()
     stream: StreamSection = StreamSection()
     track: TrackSection = TrackSection()
+    dust: DustSection = DustSection()
     growth: GrowthSection = GrowthSection()
     candidate: CandidateSection = CandidateSection()
 

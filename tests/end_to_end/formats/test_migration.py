@@ -96,7 +96,7 @@ def test_it_rebuilds_and_says_what_it_sets_aside(old, cli):
     listed = rows(old, "SELECT source_id FROM catalog_stars ORDER BY ALL")
     assert set(provenance(open_snapshot(old))["table_versions"].values()) == {"0.1.0"}
     warnings = "\n".join(vmduck.build(old).warnings)
-    assert "The calibration was made with other settings (growth.max_gap)" in warnings
+    assert "The calibration was made with other settings (dust.source, growth.max_gap" in warnings
     assert rows(old, "SELECT DISTINCT calibration FROM candidates") == [(DEFAULT_NOISE,)]
     assert "`candidate_stability` leaves out: 1" in warnings and "injection" not in warnings
     assert rows(old, "FROM injections") == injections and measured(old) == before

@@ -144,3 +144,9 @@ def test_a_subset_is_spread_out_and_grows_by_adding():
     assert few != spread_out(patches, 8, seed=1)
     points = np.array([unit_vectors(p["ra"], p["dec"]) for p in few.values()])
     assert (points @ points.T)[np.triu_indices(8, 1)].max() < np.cos(np.radians(30))
+
+
+def test_one_quiet_patch_does_not_lower_the_threshold(search, built):
+    query = "SELECT DISTINCT threshold FROM false_alarms"
+    assert rows(search.twin, "SELECT count(*) FROM fitted_streams WHERE significance > 8") == [(0,)]
+    assert rows(search.real, query)[0] >= rows(built, query)[0]

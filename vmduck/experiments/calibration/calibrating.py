@@ -137,7 +137,9 @@ def _inherit(child: Workspace, config: SettingsFile, patches: Centres) -> None:
 
 def _findings(child: Workspace) -> dict[str, Any]:
     queries = {
-        "significances": "SELECT significance FROM fitted_streams ORDER BY candidate_id",
+        "significances": """
+            SELECT significance FROM fitted_streams WHERE structure_id IS NULL ORDER BY candidate_id
+        """,
         "stream_sigmas": "SELECT sigma FROM streams ORDER BY stream_id",
     }
     with open_snapshot(child.folder).connect(["fitted_streams", "streams"]) as con:

@@ -17,7 +17,7 @@ def with_exclusions(snapshot: Snapshot) -> Centres:
         vetoed = "SELECT patch_id, axis, pm_min FROM search_regions SEMI JOIN vetoes USING (sr_id)"
         for patch_id, axis, pm_min in con.sql(vetoed).order("ALL").fetchall():
             patches[str(patch_id)][f"vetoed_{axis}"].append(pm_min)
-        masks = "SELECT patch_id, phi, lam FROM masks ORDER BY ALL"
+        masks = "SELECT patch_id, phi, lam, radius FROM masks ORDER BY ALL"
         for patch_id, *centre in con.sql(masks).fetchall():
             patches[str(patch_id)]["masks"].append(centre)
     return patches

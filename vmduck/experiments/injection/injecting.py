@@ -16,6 +16,7 @@ from vmduck.experiments.injection import recovery
 from vmduck.experiments.injection.coverage import as_catalogued, error_model
 from vmduck.experiments.injection.losses import count_losses
 from vmduck.experiments.injection.planning import Grid, Injection, read_members, simulated_rounds
+from vmduck.mock.survey import Survey
 from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot, search_graph
 from vmduck.pipeline.measured.storing import store_rows
@@ -26,6 +27,8 @@ from vmduck.pipeline.stages.injections import INJECTIONS
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.snapshot import Snapshot
+from vmduck.warehouse.table import File
 from vmduck.warehouse.workspace import Workspace
 
 TRUTH_FILE = "injected.parquet"  # in the copy: the stars of the last round, with their `name`
@@ -50,10 +53,11 @@ def inject(
     require_built(Workspace.open(source.folder), ["footprints"])
     files = read_members(members)
     radius = SettingsFile(source.folder).values["fiducial.radius"]
-    with open_snapshot(source.folder).connect() as con:
+    snapshot = open_snapshot(source.folder)
+    with snapshot.connect() as con:
         release = error_model(con, workspace_release(source))
         patches = list(source.manifest().patches.values())
-        rounds = simulated_rounds(grid, patches, radius, release, reporter)
+        rounds = simulated_rounds(grid, patches, radius, _seen_through(snapshot, release), reporter)
         if any(rounds):
             reporter.note(f"Simulated streams have the errors of Gaia {release.upper()}.")
         rounds[-1] += files
@@ -80,6 +84,19 @@ def inject(
         store_rows(target, search_graph(), INJECTION_RUNS, values, rows)
     run_build(target, [], {}, reporter, until=INJECTIONS.name)
     return target
+
+
+def _seen_through(snapshot: Snapshot, release: str) -> Survey:
+    """Simulated streams are reddened by the map that the search will take off them."""
+    from vmduck.pipeline.stages.lanes import Dust
+
+    parts, folder = snapshot.parts["reddening"], snapshot.workspace.folder
+    files = {
+        name: File(str(folder / str(part.file)), {}) for name, part in parts.items() if part.rows
+    }
+    with snapshot.connect(["patches"]) as con:
+        patches = con.sql("FROM patches").to_arrow_table()
+    return Survey(release, Dust.of(files, patches) if files else None)
 
 
 def _named(streams: Sequence[Injection]) -> pa.Table:

@@ -15,7 +15,7 @@ _CUTS = {
     "bright": "too faint or without G (fiducial.max_g)",
     "in_colour": "outside the colour cut or without BP-RP (fiducial.min_colour, max_colour)",
     "off_disc": "in the disc (fiducial.min_z95)",
-    "fitted": "masked (track.mask_radius) or without a parallax, for candidates only",
+    "fitted": "masked, or cut on parallax, RUWE or dereddened colour, for candidates only",
     "moving": "too slow (fiducial.min_pm), for streams only",
     "scored": "in no search region (search.min_stars), for streams only",
 }

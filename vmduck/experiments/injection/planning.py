@@ -15,6 +15,7 @@ from vmduck.errors import VmduckError
 from vmduck.mock.checks import check_range
 from vmduck.mock.members import DISTANCES, MAX_STARS
 from vmduck.mock.stream import make_stream, random_stream
+from vmduck.mock.survey import Survey
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.warehouse.progress import Reporter
 
@@ -63,7 +64,11 @@ class Injection:
 
 
 def simulated_rounds(
-    grid: Grid, patches: Sequence[dict[str, Any]], radius: float, release: str, reporter: Reporter
+    grid: Grid,
+    patches: Sequence[dict[str, Any]],
+    radius: float,
+    release: str | Survey,
+    reporter: Reporter,
 ) -> list[list[Injection]]:
     """The streams of each round, near the centres (id, ra, dec) of discs of this radius."""
     rng = np.random.default_rng(grid.seed)

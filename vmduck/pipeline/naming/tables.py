@@ -81,7 +81,7 @@ READS = {
         JOIN false_alarms USING (candidate_id)
         JOIN tracks USING (candidate_id)
         LEFT JOIN members USING (candidate_id)
-        WHERE significance > threshold
+        WHERE significance > threshold AND structure_id IS NULL
         ORDER BY candidate_id
     """,
 }

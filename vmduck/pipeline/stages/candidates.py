@@ -1,6 +1,7 @@
 """Grow the pieces of all patches into one fit for each stream."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run
 
 if TYPE_CHECKING:
-    from vmduck.search.tracks.whole.assembling import FitAll, Found
+    from vmduck.search.tracks.whole.assembling import Found
 
 
 @python_step(
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
                 SELECT
                     patch_id,
                     least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
-                    greatest($fiducial_min_colour, min(bp_rp)) AS blue,
-                    least($fiducial_max_colour, max(bp_rp)) AS red
+                    greatest($fiducial_min_colour, min(bp_rp - 1.35 * map_ebv)) AS blue,
+                    least($fiducial_max_colour, max(bp_rp - 1.35 * map_ebv)) AS red
                 FROM track_stars
                 GROUP BY patch_id
             )
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
             SELECT * FROM track_members JOIN track_stars USING (patch_id, source_id)
             ORDER BY fit_id, source_id
         """,
-        "patches": "SELECT patch_id, ra, dec FROM patches ORDER BY patch_id",
+        "patches": "SELECT patch_id, ra, dec, radius FROM patches ORDER BY patch_id",
         "masks": """
             SELECT
                 offset_to_ra(phi, lam, patches.ra, patches.dec) AS ra,
@@ -54,10 +55,17 @@ if TYPE_CHECKING:
             ORDER BY ALL
         """,
     },
-    scans=["stars", "track_stars", "track_background"],
-    settings=["seed", "growth", "fiducial.radius", "track.min_significance", "track.min_pm"],
+    scans=["stars", "track_stars", "track_background", "reddening"],
+    settings=[
+        "seed",
+        "growth",
+        "fiducial.radius",
+        "track.min_significance",
+        "track.min_pm",
+        "track.max_ruwe",
+    ],
     per_patch=False,
-    version=3,
+    version=4,
     cost=4,
 )
 def fitted_streams(
@@ -65,8 +73,9 @@ def fitted_streams(
 ) -> list[Columns]:
     if not fits.num_rows:
         return [{}, {}, {}, {}]
-    from vmduck.pipeline.stages.lanes import AllStars, SearchedStars, forget_patches
+    from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars, forget_patches
     from vmduck.search.tracks.whole.assembling import assemble
+    from vmduck.search.tracks.whole.breadth import Breadth
     from vmduck.search.tracks.whole.census import Census
     from vmduck.search.tracks.whole.completing import complete
     from vmduck.search.tracks.whole.following import Follower
@@ -77,10 +86,17 @@ def fitted_streams(
     try:
         grow_all = _fitting(run, follower, (0.0, 0.5), fits.num_rows)
         found = assemble(_pieces(fits, members), grow_all, floor, growth["max_gap"])
+        widths = _fitting(run, Breadth(searched), (0.5, 0.5), 1)([(one.grown, []) for one in found])
+        found = [replace(one, breadth=width) for one, width in zip(found, widths, strict=True)]
     finally:
         forget_patches()
 
-    every_star = AllStars(run.files["stars"], floats(masks, "ra", "dec", "radius"))
+    every_star = AllStars(
+        run.files["stars"],
+        floats(masks, "ra", "dec", "radius"),
+        Dust.of(run.files["reddening"], patches),
+        run.settings["track.max_ruwe"],
+    )
     seed, above = derived_seed(run.settings["seed"], "census"), growth["all_stars_above"] ** 2
     census = Census(every_star, growth["max_gap"], seed, run.threads)
     n_chosen = sum(one.score > above for one in found)
@@ -91,7 +107,7 @@ def fitted_streams(
 
 
 def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
-    from vmduck.pipeline.stages.lanes import as_stars
+    from vmduck.pipeline.stages.star_arrays import as_stars
     from vmduck.search.tracks.whole.assembling import Found
     from vmduck.search.tracks.whole.refining import from_members
     from vmduck.search.tracks.whole.sequence import Limits
@@ -111,7 +127,7 @@ def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
 
 def _fitting(
     run: Run, fit: Callable[[Any], Any], span: tuple[float, float], expected: int
-) -> "FitAll":
+) -> Callable[[Sequence[Any]], list[Any]]:
     """Spread fits over the workers, while the progress goes through `span`."""
     done = 0
 
@@ -125,7 +141,7 @@ def _fitting(
             order, run.spread(partial(_alone, fit), [work[k] for k in order]), strict=True
         ):
             results[k], done = result, done + 1
-            run.progress(span[0] + (span[1] - span[0]) * min(done / expected, 0.99))
+            run.progress(span[0] + (span[1] - span[0]) * min(done / max(expected, 1), 0.99))
         return [results[k] for k in range(len(work))]
 
     return fit_all
@@ -146,7 +162,13 @@ def _thread_pools() -> Any:
 
 def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]:
     from vmduck.search.tracks.whole.describing import describe
+    from vmduck.search.tracks.whole.relations import structures
 
+    wide = [rank for rank, one in enumerate(found, start=1) if one.breadth]
+    firsts: list[int] = []
+    if wide:
+        firsts = structures([found[rank - 1].grown.stream for rank in wide]).tolist()
+    structure_of = {rank: wide[first] for rank, first in zip(wide, firsts, strict=True)}
     streams, members, tracks, owners = [], [], [], dict[int, int]()
     for rank, one in enumerate(found, start=1):
         whole, stars, points = describe(one.grown)
@@ -155,6 +177,8 @@ def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]
             "significance": np.sqrt(one.score),
             "n_patches": len({patch_of[fit_id] for fit_id in one.fit_ids}),
             "all_stars": one.grown.stream.sequence.limits.colours is None,
+            "structure_id": structure_of.get(rank, np.nan),
+            "structure_width": one.breadth or np.nan,
         }
         streams.append(own | whole)
         members.append({"candidate_id": rank, "fit_id": one.fit_ids[0], **stars})

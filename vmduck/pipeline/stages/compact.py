@@ -25,7 +25,7 @@ COMPACT_PEAKS = Table.declare(
 
 COMPACT_OBJECTS = Table.declare(
     "compact_objects",
-    "Clusters and dwarfs: the vetoing peaks of all regions and patches, grouped by position.",
+    "Clusters and dwarfs: the vetoing peaks and `dense_spots` of all patches, grouped by position.",
     key=["object_id"],
     columns="""
         object_id BIGINT -- The object; 1 is the most significant
@@ -74,9 +74,18 @@ def compact_peaks(
 
 @python_step(
     COMPACT_OBJECTS,
-    reads={"peaks": "SELECT * FROM vetoes ORDER BY significance DESC, peak_id"},
+    reads={
+        "peaks": """
+            SELECT ra, dec, significance, sr_id FROM vetoes
+            UNION ALL
+            SELECT offset_to_ra(phi, lam, ra, dec), offset_to_dec(phi, lam, dec), significance, NULL
+            FROM dense_spots JOIN patches USING (patch_id)
+            ORDER BY 3 DESC, 1, 2, 4
+        """
+    },
     settings=["compact.link_distance"],
     per_patch=False,
+    version=2,
 )
 def compact_objects(run: Run, peaks: pa.Table) -> list[Columns]:
     if not peaks.num_rows:
@@ -96,7 +105,7 @@ def compact_objects(run: Run, peaks: pa.Table) -> list[Columns]:
                 "ra": middle[0],
                 "dec": middle[1],
                 "significance": significance[own].max(),
-                "n_regions": len(np.unique(peaks["sr_id"].to_numpy()[own])),
+                "n_regions": len(peaks["sr_id"].filter(own).drop_null().unique()),
             }
         )
     return [stack(objects)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from vmduck.pipeline.noise import DEFAULT_NOISE, NOISE_FILE, default_noise
+from vmduck.pipeline.noise import DEFAULT_NOISE, ENOUGH_PATCHES, NOISE_FILE, default_noise
 from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
@@ -33,7 +33,7 @@ FALSE_ALARMS = Table.declare(
     settings=["candidate"],
     data=[NOISE_FILE],
     per_patch=False,
-    version=2,
+    version=3,
 )
 def false_alarms(
     run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table
@@ -49,8 +49,13 @@ def false_alarms(
     if calibration.num_rows:
         (sky,) = calibration.to_pylist()
     noise = Noise(np.array(sky["significances"], float), sky["n_patches"], usual.scale)
-    threshold = limits["min_significance"] or noise.threshold(limits["false_per_patch"])
-    expected = noise.per_patch(streams["significance"].to_numpy()) * patches.num_rows
+    # Little evidence may raise the threshold, but never lower it.
+    skies = [noise, usual] if noise.n_patches < ENOUGH_PATCHES else [noise]
+    threshold = limits["min_significance"] or max(
+        each.threshold(limits["false_per_patch"]) for each in skies
+    )
+    rates = [each.per_patch(streams["significance"].to_numpy()) for each in skies]
+    expected = np.max(rates, axis=0) * patches.num_rows
     columns = {
         "candidate_id": streams["candidate_id"].to_numpy(),
         "expected_false": expected,

@@ -19,7 +19,7 @@ FITTED_STREAMS = Table.declare(
         width DOUBLE -- Gaussian sigma across the track [deg]
         pm_dispersion DOUBLE -- Spread in proper motion, beyond the errors [mas/yr]
         parallax DOUBLE -- Parallax in the middle, with no zero-point correction [mas]
-        is_clump BOOLEAN -- Its evidence comes largely from one spot, like a cluster or dwarf
+        is_clump BOOLEAN -- It is one spot, like a cluster or dwarf, and little else
         distance_gradient DOUBLE -- Mean change of distance modulus with phi1 [mag/deg]
         pmra_uncertainty DOUBLE -- Standard error of `pmra` [mas/yr]
         pmdec_uncertainty DOUBLE -- Standard error of `pmdec` [mas/yr]
@@ -27,6 +27,8 @@ FITTED_STREAMS = Table.declare(
         parallax_uncertainty DOUBLE -- Standard error of `parallax`, without Gaia's zero point [mas]
         distance_gradient_uncertainty DOUBLE -- Standard error of `distance_gradient` [mag/deg]
         all_stars BOOLEAN -- Every star near it was weighed, and not only the `track_stars`
+        structure_id BIGINT -- The wide structure that it is part of; NULL for a fit of one track
+        structure_width DOUBLE -- Rough Gaussian sigma across that structure [deg]
     """,
 )
 

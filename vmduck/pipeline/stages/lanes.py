@@ -10,27 +10,37 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from cachetools import RRCache, cached
+from scipy.spatial import KDTree
 
 from vmduck.catalogs.cells import cells_near, decode_cells
-from vmduck.geometry import unit_vectors
+from vmduck.catalogs.tables import STARS
+from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
-from vmduck.search.tracks.field import pm_errors
-from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.pipeline.stages.reddening import CELLS_A_DEGREE
+from vmduck.pipeline.stages.star_arrays import BACKGROUND, as_stars, directions
+from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
 _KEPT_STARS = 10_000_000  # of patches, in each process: under 1 GB
 _STRETCH = 12.0  # deg of a lane that one query reads
 _PARALLAX_ERRORS = 4.0  # a star this far beyond a stream's parallax is no member
-_BACKGROUND = ("surface_density", "trait_density", "pm_density")
 
 _NEAR = """
-    SELECT source_id, ra, dec, pmra, pmdec, pmra_error, pmdec_error, parallax, parallax_error,
-        phot_g_mean_mag, bp_rp
-    FROM ({files})
+    SELECT
+        source_id, ra, dec, pmra, pmdec, parallax, phot_g_mean_mag, bp_rp,
+        -- The errors of a bad solution are too small.
+        if(coalesce(ruwe > $max_ruwe, false), least(ruwe ** 2, 3), 1) AS inflation,
+        parallax_error * inflation AS parallax_error,
+        sqrt((pmra_error ** 2 + pmdec_error ** 2) / 2) * inflation AS pm_error,
+        pmra_error / nullif(pmdec_error, 0) AS error_ratio,
+        parallax_pmra_corr AS rho_parallax_pmra,
+        parallax_pmdec_corr AS rho_parallax_pmdec,
+        pmra_pmdec_corr AS rho_pmra_pmdec
+    FROM ({files}) AS star
     WHERE dec BETWEEN $south AND $north AND ra BETWEEN $west AND $east
         AND isfinite(pmra + pmdec)
-        AND coalesce(parallax - $errors * coalesce(parallax_error, 1) < $parallax, true)
+        AND coalesce(parallax - $errors * coalesce(star.parallax_error, 1) < $parallax, true)
     ORDER BY source_id
 """
 
@@ -50,7 +60,7 @@ class SearchedStars:
         names = [str(name) for name in patches["patch_id"].to_pylist()]
         stars, background = files["track_stars"], files["track_background"]
         paths = [(stars[name].path, background[name].path) for name in names if name in background]
-        return cls(paths, _directions(patches)[[name in background for name in names]], radius)
+        return cls(paths, directions(patches)[[name in background for name in names]], radius)
 
     def __call__(self, lane: Lane) -> Stars:
         ra, dec, reach = lane.cones(2.0).T
@@ -68,13 +78,44 @@ class SearchedStars:
 
 
 @dataclass(frozen=True)
+class Dust:
+    """The `reddening` of the nearest patch. Beyond that patch, the value at its edge holds."""
+
+    files: Sequence[str | None]
+    centres: np.ndarray  # (patches, 3)
+    radius: float
+
+    @classmethod
+    def of(cls, files: Mapping[str, File], patches: pa.Table) -> "Dust":
+        names = map(str, patches["patch_id"].to_pylist())
+        paths = [files[name].path if name in files else None for name in names]
+        return cls(paths, directions(patches), patches["radius"][0].as_py())
+
+    def at(self, direction: np.ndarray) -> np.ndarray:
+        ebv, half = np.zeros(len(direction)), int(np.ceil((self.radius + 1) * CELLS_A_DEGREE))
+        nearest = KDTree(self.centres).query(direction)[1]
+        for k in np.unique(nearest).tolist():
+            if not (file := self.files[k]):
+                continue
+            cells, grid = pq.ParquetFile(file).read(), np.zeros((2 * half, 2 * half))
+            grid[tuple(floats(cells, "cell_phi", "cell_lam").astype(int).T + half)] = cells["ebv"]
+            frame = GreatCircle.centred_on(*map(float, to_radec(self.centres[k])))
+            place = np.array(frame_angles(frame, direction[nearest == k]))
+            place *= np.minimum(self.radius / (np.hypot(*place) + 1e-9), 1)
+            ebv[nearest == k] = grid[tuple(np.floor(place * CELLS_A_DEGREE).astype(int) + half)]
+        return ebv
+
+
+@dataclass(frozen=True)
 class AllStars:
     """The `stars` that have a proper motion, outside the masks."""
 
     files: Mapping[str, File]
     masks: np.ndarray  # (n, 3) RA, Dec and radius
+    dust: Dust
+    max_ruwe: float
 
-    def __call__(self, lane: Lane, greatest_parallax: float) -> Stars:
+    def __call__(self, lane: Lane, parallax: float, greatest_parallax: float) -> Stars:
         edges = lane.steps(_STRETCH)
         parts = []
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
@@ -82,10 +123,12 @@ class AllStars:
             for start, end in pairwise(edges):
                 stretch = replace(lane, start=start, end=end)
                 for rows in self._around(con, stretch.cones(1.0), greatest_parallax):
-                    parts.append(rows.take(stretch.holds(_directions(rows))))
+                    parts.append(rows.take(stretch.holds(directions(rows))))
         if not parts:
             return Stars.none()
-        stars = as_stars(pa.concat_tables(parts))
+        rows = pa.concat_tables(parts)
+        ebv = pa.array(self.dust.at(directions(rows)))
+        stars = as_stars(rows.append_column("map_ebv", ebv), expected=parallax)
         ra, dec, reach = lane.cones(2.0).T
         clear = np.ones(len(stars), dtype=bool)
         for centre, radius in zip(unit_vectors(*self.masks.T[:2]), self.masks[:, 2], strict=True):
@@ -111,33 +154,14 @@ class AllStars:
             if east - west < 360:
                 ranges = [(west + k, east + k) for k in (-360, 0, 360) if -east <= k <= 360 - west]
         given = {"south": south, "north": north, "errors": _PARALLAX_ERRORS, "parallax": parallax}
-        query = _NEAR.replace("{files}", read_files(files))
+        given["max_ruwe"] = self.max_ruwe
+        query = _NEAR.replace(
+            "{files}", f"{STARS.empty_select()} UNION ALL BY NAME {read_files(files)}"
+        )
         return [
             con.sql(query, params=given | {"west": west, "east": east}).to_arrow_table()
             for west, east in ranges
         ]
-
-
-def as_stars(rows: pa.Table, background: pa.Table | None = None) -> Stars:
-    """From rows of `stars` or of `track_stars`."""
-    g, colour, parallax, parallax_error = (
-        floats(rows, name)[:, 0]
-        for name in ("phot_g_mean_mag", "bp_rp", "parallax", "parallax_error")
-    )
-    names = ("pm_error",) * 2 if "pm_error" in rows.column_names else ("pmra_error", "pmdec_error")
-    errors = [pm_errors(given, parallax_error) for given in floats(rows, *names).T]
-    densities = floats(background, *_BACKGROUND).T if background else np.ones((3, rows.num_rows))
-    return Stars(
-        rows["source_id"].to_numpy(),
-        _directions(rows),
-        floats(rows, "pmra", "pmdec"),
-        np.column_stack([*np.square(errors), np.zeros(rows.num_rows)]),
-        g,
-        colour,
-        np.where(np.isnan(parallax_error), np.nan, parallax),
-        parallax_error**2,
-        *np.ascontiguousarray(densities),
-    )
 
 
 # Each lane goes through its patches in turn, so dropping the oldest would drop the next needed.
@@ -162,12 +186,8 @@ def _averaged(stars: Stars, weights: np.ndarray) -> Stars:
     lacking = (np.isnan(stars.g) + 2 * np.isnan(stars.colour) + 4 * np.isnan(stars.parallax))[order]
     weights = weights[order] * (lacking == lacking[first][group])
     total = np.bincount(group, weights)
-    means = {n: np.bincount(group, weights * getattr(stars, n)[order]) / total for n in _BACKGROUND}
+    means = {n: np.bincount(group, weights * getattr(stars, n)[order]) / total for n in BACKGROUND}
     return replace(stars.take(order[first]), **means)
-
-
-def _directions(rows: pa.Table) -> np.ndarray:
-    return unit_vectors(rows["ra"].to_numpy(), rows["dec"].to_numpy())
 
 
 def _versine(degrees: np.ndarray | float) -> np.ndarray:

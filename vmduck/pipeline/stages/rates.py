@@ -28,7 +28,7 @@ FALSE_POSITIVE_RATES = Table.declare(
     FALSE_POSITIVE_RATES,
     reads={
         "streams": "SELECT sigma FROM streams",
-        "fits": "SELECT significance FROM fitted_streams",
+        "fits": "SELECT significance FROM fitted_streams WHERE structure_id IS NULL",
         "patches": "SELECT patch_id FROM patches",
         "calibration": "SELECT n_patches, significances, stream_sigmas FROM calibration_runs",
     },

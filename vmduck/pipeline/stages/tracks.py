@@ -13,6 +13,7 @@ from vmduck.warehouse.table import Run, Table
 if TYPE_CHECKING:
     from vmduck.search.tracks.field import Visibility
     from vmduck.search.tracks.model import Seed
+    from vmduck.search.tracks.whole.stars import Stars
 
 _MIN_STARS = 300  # to fit a background
 _MIN_PROBABILITY = 0.01
@@ -64,7 +65,7 @@ TRACK_BACKGROUND = Table.declare(
     TRACK_MEMBERS,
     TRACK_BACKGROUND,
     reads={
-        "stars": "SELECT * FROM track_stars ORDER BY pm_phi, source_id",
+        "stars": "SELECT * FROM track_stars ORDER BY source_id",
         "starts": """
             SELECT * FROM protoclusters WHERE sigma > $track_seed_sigma ORDER BY protocluster_id
         """,
@@ -72,7 +73,7 @@ TRACK_BACKGROUND = Table.declare(
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial"],
-    version=5,
+    version=6,
     cost=12,
 )
 def track_fits(
@@ -83,11 +84,12 @@ def track_fits(
     from vmduck.search.tracks.patch import find_tracks
 
     patch_id = footprint["patch_id"][0].as_py()
-    selection = _selection(run, stars, masks, footprint)
-    background = {"patch_id": patch_id, "source_id": stars["source_id"].to_numpy()}
+    own, position, pm = _in_the_patch(stars, footprint)
+    selection = _selection(run, own, masks, footprint)
+    background = {"patch_id": patch_id, "source_id": own.source_id}
 
     def field_without(members: np.ndarray, strips: np.ndarray) -> np.ndarray:
-        field, densities = _field(run, stars, selection, footprint, members, strips)
+        field, densities = _field(run, (own, position, pm), selection, footprint, members, strips)
         background.update(densities)
         return field
 
@@ -107,7 +109,7 @@ def track_fits(
         likely = fit.probability >= _MIN_PROBABILITY
         if not likely.any():
             continue
-        source_id = stars["source_id"].to_numpy()[likely]
+        source_id = own.source_id[likely]
         members.append(ids | {"source_id": source_id, "probability": fit.probability[likely]})
         summary = {
             "significance": np.sqrt(fit.score),
@@ -120,7 +122,18 @@ def track_fits(
     return [stack(summaries), stack(members), stack([background])]
 
 
-def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) -> "Visibility":
+def _in_the_patch(rows: pa.Table, patch: pa.Table) -> tuple["Stars", np.ndarray, np.ndarray]:
+    """The stars, and their positions and motions in the patch's frame, sorted as a field is."""
+    from vmduck.geometry import GreatCircle
+    from vmduck.pipeline.stages.star_arrays import as_stars
+
+    frame = GreatCircle.centred_on(patch["ra"][0].as_py(), patch["dec"][0].as_py())
+    stars = as_stars(rows).seen_from(frame)
+    stars = stars.take(np.argsort(stars.pm1, kind="stable"))
+    return stars, np.column_stack([stars.phi1, stars.phi2]), np.column_stack([stars.pm1, stars.pm2])
+
+
+def _selection(run: Run, stars: "Stars", masks: pa.Table, footprint: pa.Table) -> "Visibility":
     from vmduck.search.tracks.field import Visibility
 
     cuts = run.section("fiducial")
@@ -130,7 +143,7 @@ def _selection(run: Run, stars: pa.Table, masks: pa.Table, footprint: pa.Table) 
     coverage = read_footprint(footprint).at(x, y) * (np.hypot(x, y) < radius)
     for phi, lam, size in floats(masks, "phi", "lam", "radius"):
         coverage[np.hypot((x - phi) * np.cos(np.radians(lam)), y - lam) < size] = 0
-    g, colour = floats(stars, "phot_g_mean_mag", "bp_rp").T
+    g, colour = stars.g, stars.colour
     # A catalogue may stop short of the cuts. fmin and fmax pass over a missing feature's NaN.
     blue, red = np.fmax(cuts["min_colour"], colour.min()), np.fmin(cuts["max_colour"], colour.max())
     faintest = round(float(np.fmin(cuts["max_g"], g.max())), 2)
@@ -148,7 +161,7 @@ def _seeds(protoclusters: pa.Table, radius: float) -> list["Seed"]:
 
 def _field(
     run: Run,
-    stars: pa.Table,
+    placed: tuple["Stars", np.ndarray, np.ndarray],
     selection: "Visibility",
     patch: pa.Table,
     members: np.ndarray,
@@ -156,27 +169,26 @@ def _field(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The array that `search.tracks.field` describes, and its freshly fitted background."""
     from vmduck.scoring.background import fit_background
-    from vmduck.search.tracks.field import pm_errors
 
     seed = derived_seed(run.settings["seed"], patch["patch_id"][0].as_py(), "background")
-    keep = np.random.default_rng(seed).random(stars.num_rows) >= np.minimum(members, 0.99)
-    position, pm = floats(stars, "phi", "lam"), floats(stars, "pm_phi", "pm_lam")
-    traits = floats(stars, "phot_g_mean_mag", "bp_rp", "parallax")
-    pm_error, parallax_error = floats(stars, "pm_error", "parallax_error").T
-    errors = pm_errors(pm_error, parallax_error)
+    stars, position, pm = placed
+    keep = np.random.default_rng(seed).random(len(stars)) >= np.minimum(members, 0.99)
+    traits = np.column_stack([stars.g, stars.colour, stars.parallax])
+    errors = np.sqrt(stars.pm_covariance[:, :2].mean(axis=1))
     # Users cut proper motions along RA and Dec, so those axes suit the flows, except near a pole.
     near_pole = abs(patch["dec"][0].as_py()) + selection.radius > 70
     background = fit_background(
         position,
-        pm if near_pole else floats(stars, "pmra", "pmdec"),
+        pm if near_pole else stars.pm,
         traits[:, ~np.isnan(traits[0])],
         np.maximum(errors, 1e-4) if errors.any() else None,
         keep & ~strips,
         seed=seed,
         threads=run.threads,
+        conditions=stars.conditions,
     )
     surface = selection.surface_density(position[:, 0], position[:, 1], keep)
     of_pm, of_traits = np.maximum(np.exp([background.log_pm, background.log_traits]), 1e-12)
-    columns = [position, pm, errors**2, traits, parallax_error**2, of_pm, of_traits * surface]
+    columns = [position, pm, errors**2, traits, stars.parallax_variance, of_pm, of_traits * surface]
     densities = {"surface_density": surface, "trait_density": of_traits, "pm_density": of_pm}
     return np.column_stack(columns), densities

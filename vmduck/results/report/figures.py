@@ -13,6 +13,7 @@ from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.searched import Account, search_account
 from vmduck.results.report import diagnostics
 from vmduck.results.report.area import SearchedArea, searched_patches
+from vmduck.results.report.dust import dust_figure
 from vmduck.results.report.field import Field
 from vmduck.results.report.hough import HoughSpaces
 from vmduck.results.report.panels import result_figure
@@ -47,6 +48,10 @@ class Figures(Mapping[str, Figure]):
         if self._has("stars"):
             self._makers["cuts"] = lambda narrow: diagnostics.cuts_figure(
                 diagnostics.cut_flow(con, snapshot), narrow
+            )
+        if self._has("reddening"):
+            self._makers["dust"] = partial(
+                dust_figure, con, self.settings.values["fiducial.radius"]
             )
         if self._has("trainings"):
             self._makers["losses"] = partial(diagnostics.losses_figure, con)

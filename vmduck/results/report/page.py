@@ -26,6 +26,7 @@ _PACKAGES = (
     *("great-expectations", "matplotlib", "galstreams"),
 )
 _LISTS = {
+    "structures": "FROM wide_structures ORDER BY structure_id",
     "ingests": "SELECT * FROM ingests ORDER BY file",
     "patches": "SELECT * FROM patches LEFT JOIN patch_features USING (patch_id) ORDER BY patch_id",
     "missed": "SELECT * FROM known_missed ORDER BY length DESC",
@@ -86,6 +87,7 @@ def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[st
             s.table: Counter(rule for part in snapshot.parts_of(s.table) for rule in part.checks)
             for s in statuses
         },
+        dust_source=Path(figures.settings.values["dust.source"]).name,
         settings=figures.settings.listing(),
         versions=_versions(),
         **{name: records(figures.con, query) for name, query in _LISTS.items()},

@@ -67,6 +67,11 @@ class Footprint:
         cell = cell_index(np.nan_to_num(phi), np.nan_to_num(lam), self.radius, len(self.coverage))
         return np.where(phi**2 + lam**2 <= self.radius**2, self.coverage.ravel()[cell], 0.0)
 
+    def within_disc(self) -> np.ndarray:
+        """`coverage`, with 0 outside the disc."""
+        axis = ((np.arange(len(self.coverage)) + 0.5) * 2 / len(self.coverage) - 1) * self.radius
+        return self.at(axis[:, None], axis)
+
 
 def cell_index(phi: np.ndarray, lam: np.ndarray, radius: float, side: int) -> np.ndarray:
     """Flat index of the nearest cell of a (side, side) grid over [-radius, radius]²."""

@@ -14,17 +14,6 @@ REST_DENSITY = 10  # its stars for each deg², and for each unit of G, colour an
 COLUMNS = 11
 
 _SMOOTHING = 0.8  # deg, of the background's density on the sky
-# Gaia's proper-motion errors are about this many times its parallax errors, in mas/yr for each mas:
-# 1.7 in DR2 (Lindegren et al. 2018) and 1.0 in DR3 (Lindegren et al. 2021).
-_PM_PER_PARALLAX_ERROR = 1.5
-
-
-def pm_errors(given: np.ndarray, parallax_error: np.ndarray) -> np.ndarray:
-    """Where an error is missing, the parallax's stands in, or else the median, or else 0."""
-    errors = np.where(np.isnan(given), _PM_PER_PARALLAX_ERROR * parallax_error, given)
-    known = ~np.isnan(errors)
-    errors[~known] = np.median(errors[known]) if known.any() else 0.0
-    return errors
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,9 @@ def as_stars(rows):
         np.arange(len(rows)),
         unit_vectors(*TOY.to_sky(x, y)),
         np.column_stack(TOY.unrotate_pm(x, y, pm1, pm2)),
+        np.zeros((len(rows), 2)),
         np.outer(ones, [ERROR**2, ERROR**2, 0]),
-        *(g, colour, np.nan * ones, np.nan * ones),
+        *(g, colour, 0 * ones, np.nan * ones, np.nan * ones),
         *(SURFACE * ones, ones / 2, norm.pdf(pm1, scale=5) * norm.pdf(pm2, scale=5)),
     )
 

@@ -30,6 +30,7 @@ class Found:
     fit_ids: tuple[int, ...]  # the fits within patches that it accounts for, the best first
     attempts: int = 0
     rivals: frozenset[int] = frozenset()  # the first `fit_ids` of those in its background
+    breadth: float | None = None  # the width of a wide structure that it is part of, deg
 
     @property
     def score(self) -> float:

@@ -23,9 +23,9 @@ _PARALLAX_SLACK = 0.1  # mas, beyond the nearest part of the stream
 
 @dataclass(frozen=True)
 class Census:
-    """`read(lane, parallax)` gives a lane's stars, but for those that are clearly nearer."""
+    """`read(lane, parallax, greatest)` gives a lane's stars, but for those clearly beyond that."""
 
-    read: Callable[[Lane, float], Stars]
+    read: Callable[[Lane, float, float], Stars]
     max_gap: float
     seed: int
     threads: int
@@ -36,7 +36,7 @@ class Census:
 
         def view(now: Grown) -> Scene:
             lane = now.stream.lane(_FLANK, AHEAD)
-            stars = self.read(lane, _greatest_parallax(now.stream))
+            stars = self.read(lane, now.stream.sequence.parallax, _greatest_parallax(now.stream))
             if len(stars) < 2 * MIN_STARS or not _faithful(first, now):
                 raise _Failed
             stars = with_background(stars, now, rivals, seed=self.seed, threads=self.threads)

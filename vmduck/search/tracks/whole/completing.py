@@ -14,7 +14,7 @@ _TOUCHING = 4.0  # deg
 
 def complete(found: Sequence[Found], census: FitAll, above: float, floor: float) -> list[Found]:
     """Refit those that score `above`. Scores stay those of the search, whose noise is known."""
-    chosen = [one for one in found if one.score > above]
+    chosen = [one for one in found if one.score > above and not one.breadth]
     near = sorted(neighbours([one.grown.stream for one in chosen], looseness=3.0))
     now, waiting, refitted = list(chosen), list(range(len(chosen))), set()
     while waiting:  # each waits for its stronger neighbours, which are then known in full
@@ -25,7 +25,7 @@ def complete(found: Sequence[Found], census: FitAll, above: float, floor: float)
             if fits:
                 now[k] = replace(now[k], grown=fits[0])
                 refitted.add(k)
-    left = [one for one in found if one.score <= above]
+    left = [one for one in found if one.score <= above or one.breadth]
     left += [one for k, one in enumerate(now) if k not in refitted]
     # Two may have grown towards or along each other, over stars that no patch searched.
     scores = {one.fit_ids: one.score for one in chosen}

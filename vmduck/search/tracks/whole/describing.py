@@ -3,13 +3,16 @@
 import numpy as np
 
 from vmduck.geometry import to_radec
+from vmduck.search.tracks.reddening import COLOUR_EXCESS
 from vmduck.search.tracks.whole.density import smoothed
 from vmduck.search.tracks.whole.sequence import DISTANCE_PRIOR
 from vmduck.search.tracks.whole.stars import ALONG, BINS, Ribbon
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
-# A clump has this share of its evidence within so many widths, or so many degrees, of track.
-_CLUMP_SHARE, _CLUMP_WIDTHS, _CLUMP_SIZE = 0.4, 2.2, 0.8
+# A clump fits within so many widths of track, held between two sizes in degrees. The rest of its
+# fit has no more evidence than chance stars give, or than the clump's own outskirts.
+_CLUMP_WIDTHS, _CLUMP_SIZES = 4.0, (0.8, 1.6)
+_BY_CHANCE, _OUTSKIRTS = 15.0, 0.2  # ln L, and a share of it
 _CORE_OR_COCOON = 0.06  # of the width: the doubt over which of them holds the stars in the wings
 _IN_THE_MIDDLE = ("ra", "dec", "pmra", "pmdec", "pmra_uncertainty", "pmdec_uncertainty")
 
@@ -52,12 +55,12 @@ def describe(grown: Grown) -> tuple[Values, Values, Values]:
         **dict(zip(("ra", "dec"), to_radec(stars.direction), strict=True)),
         "source_id": stars.source_id,
         "probability": p,
-        "pmra": stars.pm[:, 0],
-        "pmdec": stars.pm[:, 1],
+        "pmra": (stars.pm + stars.pm_shift)[:, 0],
+        "pmdec": (stars.pm + stars.pm_shift)[:, 1],
         "phi1": stars.phi1,
         "phi2": stars.phi2,
         "g_mag": stars.g,
-        "colour": stars.colour,
+        "colour": stars.colour + COLOUR_EXCESS * stars.ebv,
     }
     return whole, members, {**points, "point": np.arange(len(phi1))}
 
@@ -67,8 +70,9 @@ def is_clump(phi1: np.ndarray, p: np.ndarray, width: float) -> bool:
     order = np.argsort(phi1)
     phi1, p = phi1[order], np.minimum(p[order], 0.99)
     evidence = np.r_[0, np.cumsum(-np.log1p(-p) - p)]
-    ends = np.searchsorted(phi1, phi1 + max(_CLUMP_WIDTHS * width, _CLUMP_SIZE))
-    return bool((evidence[ends] - evidence[:-1]).max() > _CLUMP_SHARE * evidence[-1])
+    ends = np.searchsorted(phi1, phi1 + np.clip(_CLUMP_WIDTHS * width, *_CLUMP_SIZES))
+    rest = evidence[-1] - (evidence[ends] - evidence[:-1]).max()
+    return bool(rest < max(min(_BY_CHANCE, evidence[-1] / 3), _OUTSKIRTS * evidence[-1]))
 
 
 def _points(grown: Grown, stars: Ribbon, phi1: np.ndarray) -> dict[str, np.ndarray]:

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from vmduck.search.lines.linking import connected_groups
 from vmduck.search.tracks.overlap import SPUR_REACH
 from vmduck.search.tracks.whole.stars import ALONG, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _NEAR = 4.0  # deg: a stream this close lies in another's flanks
+_WIDE = 18.0  # deg: fits this close may be parts of one wide structure
 _MAX_TURN = 35.0  # deg, between two ends that meet
 _SIGMAS = 3.0
 
@@ -44,6 +46,13 @@ def neighbours(
     alike = np.linalg.norm(motion[a] - motion[b], axis=1) < looseness * (slack[a] + slack[b])
     pairs = set(zip(owner[a[alike]].tolist(), owner[b[alike]].tolist(), strict=True))
     return pairs | {(b, a) for a, b in pairs}
+
+
+def structures(streams: Sequence[Stream]) -> np.ndarray:
+    """For each fit to a wide structure, the first of the fits that belong with it."""
+    pairs = np.reshape(sorted(neighbours(streams, _WIDE)), (-1, 2)).astype(np.intp)
+    labels = connected_groups(len(streams), *pairs.T)
+    return np.unique(labels, return_index=True)[1][labels]
 
 
 def beside(main: Stream, other: Stream) -> bool:
@@ -91,7 +100,7 @@ def _track(stream: Stream, phi1: np.ndarray | None = None) -> Stars:
     if phi1 is None:
         phi1 = np.linspace(*stream.ends, int(np.ptp(stream.ends) / 2) + 2)
     pm, blank = np.column_stack(stream.points(phi1)[2:]), np.zeros(len(phi1))
-    return Stars(blank, stream.directions(phi1), pm, np.zeros((len(phi1), 3)), *[blank] * 7)
+    return Stars(blank, stream.directions(phi1), pm, 0 * pm, np.zeros((len(phi1), 3)), *[blank] * 8)
 
 
 def _velocities(points: Stars) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
+from vmduck.search.tracks.reddening import EXTINCTION
 from vmduck.search.tracks.whole.curves import Axis, Curve, Places, fit_curve
 from vmduck.search.tracks.whole.kernels import Neighbours, gaussian
 from vmduck.search.tracks.whole.stars import ALONG, Ribbon
@@ -76,7 +77,7 @@ class Traits(NamedTuple):
 class Sequence:
     limits: Limits
     counts: np.ndarray  # (nodes,) density in G
-    curve: Curve  # colour, against G at phi1 = 0
+    curve: Curve  # colour, against dereddened G at phi1 = 0
     shares: np.ndarray  # (4,) of the kinds of member
     offset: Curve  # distance modulus along the stream, less that at phi1 = 0
     scatter: tuple[float, float] = (_SCATTER, _SCATTER)  # of any star, and from errors at _NOISY_G
@@ -95,7 +96,7 @@ class Sequence:
     def traits(self, stars: Ribbon) -> Traits:
         offset, no_g = stars.at.of(self.offset.mean), np.isnan(stars.g)
         g = np.where(no_g, _NOISY_G, stars.g)
-        at = MAGNITUDE.place(np.where(no_g, g, g - offset))
+        at = MAGNITUDE.place(np.where(no_g, g, g - offset - EXTINCTION * stars.ebv))
         counts = np.where(no_g, 1.0, _COUNTED.place(g).of(self.counts))
         curve = at.of(self.curve.mean)
         variance = self._colour_variance(g) + at.of(self.curve.variance)
@@ -113,7 +114,9 @@ class Sequence:
             parts[1] = counts * gaussian(stars.colour - curve - shift, 2 * variance + spread**2)
             anywhere = np.where(no_g, 1.0, _COUNTED.place(g).of(self.limits.anywhere))
             parts[2] = anywhere * gaussian(stars.colour - _COLOUR, _ANY_COLOUR**2)
-            near = self.branches.density(stars.source_id, g - offset, stars.colour, _BRANCH)
+            near = self.branches.density(
+                stars.source_id, g - offset - EXTINCTION * stars.ebv, stars.colour, _BRANCH
+            )
             parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (self.branches.total + 1))
         parts = np.where(np.isnan(stars.colour), counts, parts) * self.shares[:, None]
         total = parts.sum(axis=0) + 1e-300
@@ -149,7 +152,7 @@ class Sequence:
         if limits.colours:
             return fitted
         shares = kinds.sum(axis=1) + _prior_members(limits)
-        level = g - stars.at.of(fitted.offset.mean)
+        level = g - stars.at.of(fitted.offset.mean) - EXTINCTION * stars.ebv
         branches = Neighbours.of(stars.source_id, level, colour, (kinds[2] + kinds[3]) * seen)
         # One step of Fisher scoring, with a prior worth three well-measured stars.
         loose = kinds[1] * self.loose[1] ** 2 / (2 * variance + self.loose[1] ** 2)

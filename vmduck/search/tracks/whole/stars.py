@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from vmduck.geometry import GreatCircle, to_angles
+from vmduck.search.tracks.astrometry import error_shapes
 from vmduck.search.tracks.whole.curves import Axis, Places
 
 ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg
@@ -19,10 +20,12 @@ class Stars:
 
     source_id: np.ndarray
     direction: np.ndarray  # (n, 3) ICRS unit vectors
-    pm: np.ndarray  # (n, 2) in RA and Dec, mas/yr
+    pm: np.ndarray  # (n, 2) in RA and Dec, less `pm_shift`, mas/yr
+    pm_shift: np.ndarray  # (n, 2) the error that the parallax's implies
     pm_covariance: np.ndarray  # (n, 3) both variances, then their covariance; 0 if unknown
     g: np.ndarray
-    colour: np.ndarray
+    colour: np.ndarray  # dereddened
+    ebv: np.ndarray
     parallax: np.ndarray
     parallax_variance: np.ndarray
     # The background:
@@ -32,6 +35,13 @@ class Stars:
 
     def __len__(self) -> int:
         return len(self.source_id)
+
+    @property
+    def conditions(self) -> np.ndarray:
+        """(n, 3) what the background may depend on, besides position, traits and errors' size."""
+        return np.column_stack(
+            [np.minimum(self.ebv, 0.8) / 0.15, 2 * error_shapes(self.pm_covariance)]
+        )
 
     def take(self, rows: np.ndarray) -> Self:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
@@ -44,8 +54,8 @@ class Stars:
 
     @staticmethod
     def none() -> "Stars":
-        vectors = (np.zeros((0, size)) for size in (3, 2, 3))
-        return Stars(np.zeros(0, np.int64), *vectors, *np.zeros((7, 0)))
+        vectors = (np.zeros((0, size)) for size in (3, 2, 2, 3))
+        return Stars(np.zeros(0, np.int64), *vectors, *np.zeros((8, 0)))
 
     @staticmethod
     def joined(parts: Sequence["Stars"]) -> "Stars":

@@ -48,7 +48,7 @@ def with_background(
     # Users cut proper motions along RA and Dec, so those axes suit the flows, except near a pole.
     pm = np.column_stack([ribbon.pm1, ribbon.pm2]) if near_pole else ribbon.pm
     errors = np.sqrt(ribbon.pm_covariance[:, :2].mean(axis=1))
-    position = np.column_stack([ribbon.phi1, miss])
+    position, conditions = np.column_stack([ribbon.phi1, miss]), ribbon.conditions
     chi2 = (np.square(stream.pm_misses(ribbon)) / stream.pm_variances(ribbon)).sum(axis=0)
     hopeful = (chi2 < 16) & ~flank
 
@@ -65,7 +65,13 @@ def with_background(
             if field[section].sum() < MIN_STARS or not wanted.any():
                 continue
             densities[:, section[wanted]] = _densities(
-                (position[section], pm[section], traits[section][:, columns], errors[section]),
+                (
+                    position[section],
+                    pm[section],
+                    traits[section][:, columns],
+                    errors[section],
+                    conditions[section],
+                ),
                 _evening(ribbon.take(section), field[section], columns),
                 field[section],
                 wanted,
@@ -157,7 +163,7 @@ def _densities(
     """(2, wanted): the densities of proper motion and of the traits."""
     trained = field & (rng.random(len(field)) < chance)
     rows = trained | wanted
-    position, pm, traits, errors = (values[rows] for values in features)
+    position, pm, traits, errors, conditions = (values[rows] for values in features)
     background = fit_background(
         position,
         pm,
@@ -167,6 +173,7 @@ def _densities(
         seed=int(rng.integers(2**32)),
         threads=threads,
         effort=effort,
+        conditions=conditions,
     )
     bins = (features[0][:, 0] + 180).astype(np.intp)
     kept, seen = (

@@ -1,0 +1,70 @@
+"""Where the reddening comes from."""
+
+import sys
+from types import SimpleNamespace
+
+import healpy as hp
+import numpy as np
+import pandas as pd
+import pytest
+
+import vmduck
+from tests.helpers import CENTRES, frame, rows
+from vmduck.pipeline import dust
+
+PLACED = """
+    SELECT offset_to_dec((cell_phi + 0.5) / 8, (cell_lam + 0.5) / 8, dec) AS dec, ebv
+    FROM reddening JOIN patches USING (patch_id)
+"""
+
+
+def ramp(dec):
+    return (dec + 40) / 200
+
+
+def reddened(folder, source):
+    settings = {"dust.source": source}
+    return vmduck.build(folder, patches=CENTRES[:1], settings=settings, until="track_stars").made
+
+
+def test_a_map_moves_the_colour_cut_of_tracks_alone_and_counts_by_its_contents(copy, tmp_path):
+    dec = hp.pix2ang(16, np.arange(12 * 16**2), nest=True, lonlat=True)[1]
+    table = pd.DataFrame({"pixel": np.arange(len(dec)), "ebv": ramp(dec)})
+    table.to_parquet(tmp_path / "it's.parquet")
+    assert set(reddened(copy, tmp_path / "it's.parquet")) == {"reddening", "track_stars"}
+    cells, stars = frame(copy, PLACED), frame(copy, "FROM track_stars")
+    np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.002)
+    np.testing.assert_allclose(stars.map_ebv, ramp(stars.dec), atol=0.003)
+    assert (stars.bp_rp - 1.35 * stars.map_ebv).between(0.499, 1.001).all()
+    assert stars.bp_rp.max() > 1.1
+    table.assign(ebv=0.0).to_parquet(tmp_path / "it's.parquet")
+    assert "reddening" in vmduck.build(copy, until="reddening").made
+    assert not rows(copy, "FROM reddening")
+
+
+def test_a_column_is_used_where_the_stars_have_one(small_sky, tmp_path):
+    stars = small_sky.stars.to_pandas()[::3]
+    vmduck.ingest(tmp_path, stars.assign(ebv=ramp(stars.dec)))
+    reddened(tmp_path, "column")
+    found = frame(tmp_path, "FROM track_stars")
+    np.testing.assert_allclose(found.map_ebv, ramp(found.dec), atol=0.004)
+
+
+def test_dustmaps_is_asked_in_its_own_terms(copy, monkeypatch):
+    """With a stand-in for the package, whose maps cannot be downloaded in a test."""
+    stand_in = SimpleNamespace(SFDQuery=lambda: lambda place: ramp(place.dec.deg))
+    monkeypatch.setitem(sys.modules, "dustmaps.sfd", stand_in)
+    reddened(copy, "dustmaps:sfd")
+    dust._query.cache_clear()
+    cells = frame(copy, PLACED)
+    np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.001)
+
+
+@pytest.mark.parametrize(
+    ("source", "remedy"), [("planck", "one of stars"), ("dustmaps:csfd", "pip install")]
+)
+def test_a_source_that_cannot_be_read_is_refused_and_not_saved(copy, source, remedy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dustmaps.csfd", None)
+    with pytest.raises(vmduck.VmduckError, match=remedy):
+        reddened(copy, source)
+    assert "dust" not in (copy / "vmduck.toml").read_text()

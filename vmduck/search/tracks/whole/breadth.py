@@ -1,0 +1,83 @@
+"""Tell a stream from a ridge on something far wider, such as Sagittarius.
+
+The flows have learned part of a wide structure, so they are no guide here. The test needs none: at
+each distance from the track, it counts how many of the stars near the fit's proper motion have
+just that motion. A stream makes one narrow peak in that share. A wide structure makes a broad one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.search.tracks.whole.stream import Grown
+
+_REACH, _STEP = 14.0, 0.5  # deg across the track
+_NARROW = 0.45  # deg: a thinner fit stands out from anything broad
+_WIDEST = 1.75  # deg: a fit any wider has all but reached its limit
+_BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
+_INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
+_SIGMAS = 4.0
+_STANDS_OUT = 1.5  # a stream's own peak over that of a structure beneath it
+
+
+@dataclass(frozen=True)
+class Breadth:
+    """`read` gives the searched stars of a lane."""
+
+    read: Callable[[Lane], Stars]
+
+    def __call__(self, work: tuple[Grown, object]) -> float | None:
+        """The Gaussian width of the wide structure that a fit is part of, or None."""
+        stream = work[0].stream
+        if stream.width < _NARROW:
+            return None
+        lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
+        stars = self.read(lane).seen_from(stream.frame)
+        miss = stars.phi2 - stars.at.of(stream.path.mean)
+        # The Sun's own motion changes across the track, and a wide structure is warm.
+        slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2
+        chi2 = (np.square(stream.pm_misses(stars)) / (stream.pm_variances(stars) + slack)).sum(0)
+        near = stars.take(chi2 < _OUTER)
+        alike = np.ones(len(near))
+        if len(near):
+            ratio = stream.sequence.traits(near).density / near.trait_density
+            alike = ratio / (ratio + 1)
+        inner, miss = chi2[chi2 < _OUTER] < _INNER, miss[chi2 < _OUTER]
+        narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
+        if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
+            return width
+        return stream.width if stream.width > _WIDEST else None
+
+
+def _peaks(
+    miss: np.ndarray, inner: np.ndarray, weight: np.ndarray, width: float
+) -> tuple[float, float, float, float]:
+    """The heights of a narrow and a broad peak at the track; the latter's sigmas and width."""
+    edges = np.arange(-_REACH, _REACH + _STEP, _STEP)
+    peak, rest, squares = (
+        np.histogram(miss, edges, weights=w)[0]
+        for w in (weight * inner, weight * ~inner, weight**2)
+    )
+    seen = rest > 1
+    if seen.sum() < 12:
+        return 0.0, 0.0, 0.0, width
+    x, share = (edges[1:] - _STEP / 2)[seen], peak[seen] / rest[seen]
+    usual = peak.sum() / rest.sum() + 1e-3
+    errors = np.sqrt(usual * squares[seen] / (1 + usual)) * (1 + usual) / rest[seen]
+    smooth = [np.ones(len(x)), x, np.exp(-0.5 * (x / width) ** 2)]
+
+    def fitted(*shapes: np.ndarray) -> tuple[np.ndarray, float]:
+        basis = np.column_stack(shapes) / errors[:, None]
+        heights = np.linalg.lstsq(basis, share / errors)[0]
+        return heights, float(np.square(basis @ heights - share / errors).sum())
+
+    best, plain = (0.0, 0.0, 0.0, width), fitted(*smooth)[1]
+    for sigma in _BROAD:
+        for centre in np.linspace(-1.5, 1.5, 7) * sigma:
+            heights, chi2 = fitted(*smooth, np.exp(-0.5 * ((x - centre) / sigma) ** 2))
+            gain = np.sqrt(max(plain - chi2, 0) / max(chi2 / len(x), 1))
+            if heights[3] > 0 and gain > best[2]:
+                best = heights[2], heights[3] * np.exp(-0.5 * (centre / sigma) ** 2), gain, sigma
+    return best
