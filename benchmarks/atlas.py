@@ -22,7 +22,7 @@ import vmduck
 from vmduck.cli.output import print_rows
 from vmduck.pipeline.graph import open_snapshot
 
-SHORT = ("300S", "C-9", "Gaia-6", "M30", "NGC_288", "Palomar_5")
+SHORT = ("300S", "C-9", "Gaia-6", "M30", "ATLAS-Aliqa_Uma", "Palomar_5")
 SCAN_ONLY = {"search.min_stars": 999_999, "patch.radius": 10.5}
 
 # A row belongs to whatever holds the most of its members, if that is a quarter of them.
