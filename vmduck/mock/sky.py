@@ -60,18 +60,18 @@ def mock_sky(
     Sagittarius, an outer disc and blue halo stars, and `satellites` lists clusters and dwarfs.
     """
     survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
-    field = iter_field(
+    field, injected, truth = _ingredients(
         cones,
-        seed=seed,
-        density=density,
-        release=survey,
-        blue_halo=substructure,
-        dust_holes=dust_holes,
-        stripes=stripes,
+        seed,
+        survey,
+        streams,
+        clusters,
+        density,
+        dust_holes,
+        stripes,
+        substructure,
+        satellites,
     )
-    made = _objects(streams, clusters, seed, survey)
-    made += _structures(cones, seed, survey, density * substructure, satellites)
-    injected, truth = _labelled(made, cones, survey)
     return MockSky(pa.concat_tables(_mix(field, injected, cones)), truth)
 
 
@@ -105,18 +105,18 @@ def write_mock(
     """
     path = Path(path)
     survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
-    field = iter_field(
+    field, injected, truth = _ingredients(
         cones,
-        seed=seed,
-        density=density,
-        release=survey,
-        blue_halo=substructure,
-        dust_holes=dust_holes,
-        stripes=stripes,
+        seed,
+        survey,
+        streams,
+        clusters,
+        density,
+        dust_holes,
+        stripes,
+        substructure,
+        satellites,
     )
-    made = _objects(streams, clusters, seed, survey)
-    made += _structures(cones, seed, survey, density * substructure, satellites)
-    injected, truth = _labelled(made, cones, survey)
     rows, tiles = 0, len(catalog.tiles_touching(cones))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -142,6 +142,34 @@ def write_mock(
 
 def _names(streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec]) -> list[str]:
     return [spec.name for spec in streams] + [spec.name for spec in clusters]
+
+
+def _ingredients(
+    cones: Sequence[Cone],
+    seed: int,
+    survey: Survey,
+    streams: Sequence[StreamSpec],
+    clusters: Sequence[ClusterSpec],
+    density: float,
+    dust_holes: int,
+    stripes: float,
+    substructure: bool,
+    satellites: str | Path | None,
+) -> tuple[Iterator[pa.Table], pa.Table, pa.Table]:
+    """The field's tiles, the stars to mix into them, and the truth about those."""
+    field = iter_field(
+        cones,
+        seed=seed,
+        density=density,
+        release=survey,
+        blue_halo=substructure,
+        dust_holes=dust_holes,
+        stripes=stripes,
+    )
+    made = _objects(streams, clusters, seed, survey)
+    made += _structures(cones, seed, survey, density * substructure, satellites)
+    injected, truth = _labelled(made, cones, survey)
+    return field, injected, truth
 
 
 def _objects(
