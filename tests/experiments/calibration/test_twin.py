@@ -12,7 +12,7 @@ from vmduck.warehouse.snapshot import new_connection
 MOVED = ["source_id", "pmra", "pmdec"]
 
 
-def twin_of(stars, folder, seed=0, threads=1, fitted="false"):
+def twin_of(stars, folder, seed=0, threads=1, fitted="false", dust="0"):
     """The twin of stars in which nothing was found, and those stars, in the same order."""
     graph = search_graph()
     with new_connection(graph, threads) as con:
@@ -20,7 +20,8 @@ def twin_of(stars, folder, seed=0, threads=1, fitted="false"):
             con.execute(f"CREATE TABLE {name} AS {graph.tables[name].empty_select()}")
         con.register("given", stars)
         con.execute("INSERT INTO stars BY NAME FROM given")
-        con.execute(f"INSERT INTO track_stars BY NAME SELECT source_id FROM stars WHERE {fitted}")
+        searched = f"SELECT source_id, {dust} AS map_ebv FROM stars WHERE {fitted}"
+        con.execute(f"INSERT INTO track_stars BY NAME {searched}")
         write_twin(con, Settings(seed=seed), folder / "twin.parquet")
         real = con.sql("FROM stars ORDER BY dec, ra").df()
     return pd.read_parquet(folder / "twin.parquet"), real
@@ -76,6 +77,15 @@ def test_a_thin_stream_is_spread_over_degrees_and_unsearched_stars_keep_theirs_a
     assert ((90 - fast.dec) * np.sin(np.radians(fast.ra))).std() == pytest.approx(2.7, abs=0.5)
     assert (real.source_id[fast.index] % 2 == 1).all()
     assert (twin.pmra.isna() == real.pmra.isna()).all()
+
+
+def test_motions_that_follow_a_narrow_lane_of_dust_stay_in_it(tmp_path):
+    stars = cap(30_000)
+    lane = (stars.dec // 0.5) % 2 == 0
+    stars["pmra"], stars["pmdec"] = np.where(lane, 5.0, 1.0), 0.0
+    dust = "if(floor(dec / 0.5) % 2 = 0, 0.3, 0.05)"
+    twin, real = twin_of(stars, tmp_path, fitted="true", dust=dust)
+    assert np.mean((np.hypot(twin.pmra, twin.pmdec) > 3) == (real.pmra > 3)) > 0.9
 
 
 def test_the_seed_alone_decides_the_twin(tmp_path):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _JITTER = 3.0  # deg
 _CELL = 4.0  # deg
 _BIN_STARS = 12  # about this many stars are alike enough to be sorted by their errors
+_DUST_STEP, _DUST_BINS = 0.02, 4  # a cell has a bin for each step in its spread of E(B-V), up to 4
 
 INPUTS = (
     "stars",
@@ -68,6 +69,7 @@ _KEPT = """
         )) AS band
         FROM discs
     ),
+    searched AS (SELECT source_id, max(map_ebv) AS dust FROM track_stars GROUP BY source_id),
     dropped AS (
         SELECT source_id FROM members WHERE uniform(source_id, $salt) < probability
         UNION ALL
@@ -79,15 +81,16 @@ _KEPT = """
         WHERE angular_separation(ra, dec, disc_ra, disc_dec) < radius
     )
     SELECT
-        *,
+        stars.*,
+        coalesce(dust, 0) AS dust,
         -- Members that the fits never saw remain, and must not pass their motion to searched stars.
         CASE
             WHEN pmra + pmdec IS NULL THEN 0
-            WHEN source_id IN (SELECT source_id FROM track_stars) THEN 1
+            WHEN searched.source_id IS NOT NULL THEN 1
             WHEN parallax >= $max_parallax THEN 2
             ELSE 3
         END AS class
-    FROM stars ANTI JOIN dropped USING (source_id)
+    FROM stars LEFT JOIN searched USING (source_id) ANTI JOIN dropped USING (source_id)
 """
 
 _SWAPPED = f"""
@@ -113,13 +116,27 @@ _SWAPPED = f"""
             * EXCLUDE (reach, bearing, cell_ra, ring, class),
             (class * 1000 + ring) * 1000
                 + floor(cell_ra / 360 * ceil(360 / {_CELL} * sin(radians((ring + 0.5) * {_CELL}))))
-                AS cell
+                AS place_cell
         FROM jittered
+    ),
+    spread AS (
+        SELECT
+            *,
+            ceil((quantile_disc(dust, 0.84) OVER own - quantile_disc(dust, 0.16) OVER own)
+                / {2 * _DUST_STEP})::BIGINT AS steps
+        FROM celled
+        WINDOW own AS (PARTITION BY place_cell)
+    ),
+    by_dust AS (
+        -- Dust changes which stars have a given colour, and so their motions, on fine scales.
+        SELECT *, place_cell * 10 + ntile(least(greatest(steps, 1), {_DUST_BINS}))
+            OVER (PARTITION BY place_cell ORDER BY dust, lot) AS cell
+        FROM spread
     ),
     sized AS (
         SELECT *, greatest(1, floor(cbrt(count(*) OVER (PARTITION BY cell) / {_BIN_STARS})))::BIGINT
             AS tiles
-        FROM celled
+        FROM by_dust
     ),
     by_g AS (
         SELECT *, ntile(tiles) OVER (PARTITION BY cell ORDER BY phot_g_mean_mag, lot) AS g_bin
