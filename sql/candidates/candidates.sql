@@ -3,7 +3,7 @@
 SELECT
     candidate_id::BIGINT AS candidate_id,  -- The candidate; 1 is the most significant
     significance::DOUBLE AS significance,  -- √(2 ln L), less the cost of a freer track. See expected_false
-    expected_false::DOUBLE AS expected_false,  -- False ones expected at or above it, in all patches
+    expected_false::DOUBLE AS expected_false,  -- False ones expected to stand out as far, in all the searched sky
     n_stars::DOUBLE AS n_stars,  -- Sum of its membership probabilities
     n_patches::BIGINT AS n_patches,  -- Patches that fitted a piece of it
     ra::DOUBLE AS ra,  -- Right ascension of the middle of its track [deg]

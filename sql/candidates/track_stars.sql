@@ -11,7 +11,8 @@ WITH reddened AS (
     FROM patch_stars AS star
     JOIN star_cuts USING (patch_id, source_id)
     JOIN patch_features USING (patch_id)
-    LEFT JOIN reddening ON cell_phi = floor(phi * 8) AND cell_lam = floor(lam * 8)
+    LEFT JOIN reddening
+        ON cell_phi = floor(phi * $cells_a_degree) AND cell_lam = floor(lam * $cells_a_degree)
     WHERE central AND bright AND off_disc
 ),
 
@@ -24,7 +25,8 @@ passing AS (
         AND coalesce(ruwe <= $track_max_ruwe, true)
         AND (
             NOT has_colour
-            OR reddened.bp_rp - 1.35 * reddened.ebv BETWEEN $fiducial_min_colour AND $fiducial_max_colour
+            OR reddened.bp_rp - $colour_excess::FLOAT * reddened.ebv
+                BETWEEN $fiducial_min_colour AND $fiducial_max_colour
         )
 ),
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.tables import STARS
 from vmduck.errors import VmduckError, did_you_mean
+from vmduck.extinction import COLOUR_EXCESS
 
 BP, RP = "phot_bp_mean_mag", "phot_rp_mean_mag"
 UNITS = {column.name: column.unit for column in STARS.columns} | {BP: "mag", RP: "mag"}
@@ -38,8 +39,7 @@ _ALIASES = {
 }
 # Only case and punctuation tell these apart: VizieR's error of B-V, and the ratio A_V / E(B-V).
 _LOOKALIKE = re.compile(r"e_\(?B-?V\)?|R_V")
-_COLOUR_EXCESS = re.compile(r"(?i)(?<![a-z])E_?\((B-V|BP-RP)\)")  # these brackets hold no unit
-_BP_RP_PER_B_V = 1.35  # E(BP-RP) / E(B-V)
+_EXCESS_NAME = re.compile(r"(?i)(?<![a-z])E_?\((B-V|BP-RP)\)")  # these brackets hold no unit
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SPELLINGS = {"degrees": "deg", "degree": "deg", "°": "deg", "hours": "hourangle", "---": ""}
 _SPELLINGS |= {"h": "hourangle", "hour": "hourangle", "radians": "rad", "j2000": "", "icrs": ""}
@@ -47,7 +47,7 @@ _SPELLINGS |= {"kms": "km/s", "km/sec": "km/s", "kms-1": "km/s", "km s^-1": "km/
 
 
 def _plain(name: str) -> str:
-    name = _COLOUR_EXCESS.sub(r"E\1", name)
+    name = _EXCESS_NAME.sub(r"E\1", name)
     return re.sub(r"[\W_]", "", _UNIT_IN_NAME.sub("", name).lower())
 
 
@@ -92,7 +92,7 @@ def match_columns(names: list[str], chosen: Mapping[str, str], label: str) -> di
 def reddening_factor(standard: str, own: str) -> float:
     """What turns Gaia's E(BP-RP) into E(B-V), and 1 for any other column."""
     is_gaias = standard == "ebv" and _plain(own).startswith(("ebpminrp", "ebprp"))
-    return 1 / _BP_RP_PER_B_V if is_gaias else 1.0
+    return 1 / COLOUR_EXCESS if is_gaias else 1.0
 
 
 def unit_factor(standard: str, own: str, declared: str, label: str) -> float:

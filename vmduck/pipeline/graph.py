@@ -7,6 +7,7 @@ from typing import Any
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.tables import SOURCES
+from vmduck.extinction import CELLS_A_DEGREE, COLOUR_EXCESS
 from vmduck.pipeline.limits import patch_values
 from vmduck.pipeline.matching.tables import CATALOG_STARS_STEP, REFERENCES
 from vmduck.pipeline.measured.tables import MEASURED
@@ -56,6 +57,7 @@ _STAGE_MODULES = (
 _MACROS = SQL_DIR / "_macros.sql"
 # What a patch of a calibration takes over from the real search. Other patches have none.
 _NO_EXCLUSIONS: dict[str, Any] = {"vetoed_phi": [], "vetoed_lam": [], "masks": []}
+_CONSTANTS = {"cells_a_degree": CELLS_A_DEGREE, "colour_excess": COLOUR_EXCESS}  # for the SQL
 
 
 @cache
@@ -92,7 +94,8 @@ def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
     work = []
     for name, centre in manifest.patches.items():
         own = {f"centre.{key}": value for key, value in (_NO_EXCLUSIONS | centre).items()}
-        work.append(Task(name, patch_values(centre, values) | own, {"stars": stars[name]}))
+        own |= patch_values(centre, values) | _CONSTANTS
+        work.append(Task(name, own, {"stars": stars[name]}))
     sources = manifest.sources | usable_parts(manifest, values)
     return [*work, Task(SKY, values, sources, tuple(manifest.patches))]
 

@@ -6,12 +6,15 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
+from vmduck.geometry import GreatCircle, unit_vectors
+from vmduck.pipeline.stages.arrays import floats
 from vmduck.settings.resources import MODELS_DIR
 from vmduck.settings.sections import CandidateSection
 
 if TYPE_CHECKING:
-    from vmduck.search.tracks.false_alarms import Noise
+    from vmduck.search.tracks.hazards import NoiseModel
 
 DEFAULT_NOISE = "vmduck's simulated empty skies"
 NOISE_FILE = MODELS_DIR / "noise.json"
@@ -19,15 +22,19 @@ NOISE_FILE = MODELS_DIR / "noise.json"
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
+# Of `fitted_streams`, in the order of `search.tracks.hazards`.
+CONDITIONS = "[crowding, track_ebv, width, sqrt(pmra ** 2 + pmdec ** 2)]"
+_POINTS = 400  # in a disc, to measure its overlaps
+
 
 def default_threshold() -> float:
-    return default_noise().threshold(CandidateSection().false_per_patch)
+    return default_noise().usual.threshold(CandidateSection().false_per_patch)
 
 
 def surprise_warnings(found: Mapping[str, Any]) -> list[str]:
     """Say so if a calibration's best fit looks like a stream rather than noise."""
     top = max(found["significances"], default=0)
-    if default_noise().per_patch(top) * found["n_patches"] > _SURPRISING:
+    if default_noise().usual.per_patch(top) * found["n_discs"] > _SURPRISING:
         return []
     return [
         f"The search of {found['name']} found a fit of significance {top:.1f}, far beyond the "
@@ -37,8 +44,27 @@ def surprise_warnings(found: Mapping[str, Any]) -> list[str]:
 
 
 @cache
-def default_noise() -> "Noise":
-    from vmduck.search.tracks.false_alarms import Noise
+def default_noise() -> "NoiseModel":
+    return noise_of(json.loads(NOISE_FILE.read_text(encoding="utf-8")))
 
-    stored = json.loads(NOISE_FILE.read_text(encoding="utf-8"))
-    return Noise(np.array(stored["significances"]), stored["n_patches"])
+
+def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "NoiseModel":
+    """`sky` is like a row of `calibration_runs`, where an old one has no area and no conditions."""
+    from vmduck.search.tracks.hazards import NoiseModel
+
+    conditions = sky["conditions"] or np.full((len(sky["significances"]), 4), np.nan)
+    n_discs = sky["n_discs"] or sky["n_patches"]
+    return NoiseModel.fitted(sky["significances"], conditions, n_discs, prior)
+
+
+def disc_shares(patches: pa.Table, radius: float) -> np.ndarray:
+    """The share of each patch's fiducial disc that is its own, with overlaps divided evenly."""
+    centres, k = floats(patches, "ra", "dec"), np.arange(_POINTS) + 0.5
+    # A sunflower's seeds cover a disc evenly.
+    spiral = radius * np.sqrt(k / _POINTS) * np.exp(1j * np.pi * (1 + np.sqrt(5)) * k)
+    directions, shares = unit_vectors(*centres.T), []
+    for ra, dec in centres:
+        points = unit_vectors(*GreatCircle.centred_on(ra, dec).to_sky(spiral.real, spiral.imag))
+        holders = (points @ directions.T > np.cos(np.radians(radius))).sum(axis=1)
+        shares.append(np.mean(1 / np.maximum(holders, 1)))
+    return np.array(shares)

@@ -61,9 +61,10 @@ def _candidates(snapshot: Snapshot, account: Account) -> Iterator[Block]:
         yield "\nNo candidates. `fitted_streams` has any fits below the threshold."
     with snapshot.connect(["false_alarms"]) as con:
         for threshold, sky in con.sql(
-            "SELECT DISTINCT threshold, calibration FROM false_alarms"
+            "SELECT DISTINCT usual_threshold, calibration FROM false_alarms"
         ).fetchall():
-            yield f"The threshold is {threshold:.1f}. False-alarm figures come from {sky}."
+            yield f"The usual threshold is {threshold:.1f}; `false_alarms` has each fit's own."
+            yield f"False-alarm figures come from {sky}."
             if sky == DEFAULT_NOISE:
                 yield "Run `vmduck calibrate` to measure them on a smooth twin of your own stars."
 

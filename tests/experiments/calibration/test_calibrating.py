@@ -147,6 +147,6 @@ def test_a_subset_is_spread_out_and_grows_by_adding():
 
 
 def test_one_quiet_patch_does_not_lower_the_threshold(search, built):
-    query = "SELECT DISTINCT threshold FROM false_alarms"
+    query = "SELECT DISTINCT usual_threshold FROM false_alarms"
     assert rows(search.twin, "SELECT count(*) FROM fitted_streams WHERE significance > 8") == [(0,)]
     assert rows(search.real, query)[0] >= rows(built, query)[0]

@@ -19,7 +19,7 @@ from vmduck.pipeline.building import THIS_PROCESS, run_build
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.measured.storing import store_rows
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS
-from vmduck.pipeline.noise import surprise_warnings
+from vmduck.pipeline.noise import CONDITIONS, disc_shares, surprise_warnings
 from vmduck.pipeline.patches import INHERITED, coverages
 from vmduck.pipeline.readiness import require_built
 from vmduck.settings.file import SettingsFile
@@ -136,14 +136,16 @@ def _inherit(child: Workspace, config: SettingsFile, patches: Centres) -> None:
 
 
 def _findings(child: Workspace) -> dict[str, Any]:
+    fits = "FROM fitted_streams WHERE structure_id IS NULL ORDER BY candidate_id"
     queries = {
-        "significances": """
-            SELECT significance FROM fitted_streams WHERE structure_id IS NULL ORDER BY candidate_id
-        """,
+        "significances": f"SELECT significance {fits}",
+        "conditions": f"SELECT {CONDITIONS} {fits}",
         "stream_sigmas": "SELECT sigma FROM streams ORDER BY stream_id",
     }
-    with open_snapshot(child.folder).connect(["fitted_streams", "streams"]) as con:
-        return {key: [row[0] for row in con.sql(sql).fetchall()] for key, sql in queries.items()}
+    radius = SettingsFile(child.folder).settings.fiducial.radius
+    with open_snapshot(child.folder).connect(["fitted_streams", "streams", "patches"]) as con:
+        found = {key: [row[0] for row in con.sql(sql).fetchall()] for key, sql in queries.items()}
+        return found | {"n_discs": disc_shares(con.table("patches").to_arrow_table(), radius).sum()}
 
 
 def _remove_earlier(child: Workspace) -> None:

@@ -15,6 +15,8 @@ CALIBRATION_RUNS = Table.declare(
         n_patches INTEGER -- Its patches that were searched
         significances DOUBLE[] -- The significance of each of its `fitted_streams`
         stream_sigmas DOUBLE[] -- The sigma of each of its `streams`
+        n_discs DOUBLE -- The area that it searched, in fiducial discs
+        conditions DOUBLE[][] -- The crowding, E(B-V), width and speed of each of those fits
     """,
 )
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from vmduck.extinction import COLOUR_EXCESS
 from vmduck.pipeline.stages.arrays import derived_seed, floats, groups, stack
 from vmduck.pipeline.stages.fitted_tables import (
     FITTED_MEMBERS,
@@ -28,14 +29,14 @@ if TYPE_CHECKING:
     FITTED_TRACKS,
     FITTED_PIECES,
     reads={
-        "fits": """
+        "fits": f"""
             -- A catalogue may stop short of the cuts.
             WITH limits AS (
                 SELECT
                     patch_id,
                     least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
-                    greatest($fiducial_min_colour, min(bp_rp - 1.35 * map_ebv)) AS blue,
-                    least($fiducial_max_colour, max(bp_rp - 1.35 * map_ebv)) AS red
+                    greatest($fiducial_min_colour, min(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS blue,
+                    least($fiducial_max_colour, max(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS red
                 FROM track_stars
                 GROUP BY patch_id
             )
@@ -65,7 +66,7 @@ if TYPE_CHECKING:
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=4,
+    version=5,
     cost=4,
 )
 def fitted_streams(
@@ -87,7 +88,10 @@ def fitted_streams(
         grow_all = _fitting(run, follower, (0.0, 0.5), fits.num_rows)
         found = assemble(_pieces(fits, members), grow_all, floor, growth["max_gap"])
         widths = _fitting(run, Breadth(searched), (0.5, 0.5), 1)([(one.grown, []) for one in found])
-        found = [replace(one, breadth=width) for one, width in zip(found, widths, strict=True)]
+        found = [
+            replace(one, breadth=width, surroundings=_surroundings(one))
+            for one, width in zip(found, widths, strict=True)
+        ]
     finally:
         forget_patches()
 
@@ -123,6 +127,12 @@ def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
             stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], limits)
             pieces.append(Found(Grown(stream, fit["significance"] ** 2, stars, p), (fit_id,)))
     return pieces
+
+
+def _surroundings(one: "Found") -> tuple[float, float]:
+    stars = one.grown.members
+    crowding, ebv = np.average([stars.surface_density, stars.ebv], axis=1, weights=one.grown.p)
+    return float(crowding), float(ebv)
 
 
 def _fitting(
@@ -179,6 +189,7 @@ def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]
             "all_stars": one.grown.stream.sequence.limits.colours is None,
             "structure_id": structure_of.get(rank, np.nan),
             "structure_width": one.breadth or np.nan,
+            **dict(zip(("crowding", "track_ebv"), one.surroundings, strict=True)),
         }
         streams.append(own | whole)
         members.append({"candidate_id": rank, "fit_id": one.fit_ids[0], **stars})

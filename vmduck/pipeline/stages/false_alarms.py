@@ -1,11 +1,9 @@
 """Say how often noise does as well as each fit."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 
-from vmduck.pipeline.noise import DEFAULT_NOISE, ENOUGH_PATCHES, NOISE_FILE, default_noise
+from vmduck.pipeline import noise
 from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
@@ -16,9 +14,10 @@ FALSE_ALARMS = Table.declare(
     key=["candidate_id"],
     columns="""
         candidate_id BIGINT -- The fit
-        expected_false DOUBLE -- False ones expected at or above its significance, in all patches
-        threshold DOUBLE -- The significance that a candidate must exceed
+        expected_false DOUBLE -- False ones expected to stand out as far, in all the searched sky
+        threshold DOUBLE -- The significance it must exceed, for its crowding, dust, width and speed
         calibration VARCHAR -- The sky without streams that these figures come from
+        usual_threshold DOUBLE -- The threshold of a thin fit in a clear, sparse field
     """,
 )
 
@@ -26,40 +25,35 @@ FALSE_ALARMS = Table.declare(
 @python_step(
     FALSE_ALARMS,
     reads={
-        "streams": "SELECT candidate_id, significance FROM fitted_streams ORDER BY candidate_id",
-        "patches": "SELECT patch_id FROM patches",
-        "calibration": "SELECT name, n_patches, significances FROM calibration_runs",
+        "streams": f"""
+            SELECT candidate_id, significance, {noise.CONDITIONS} AS conditions
+            FROM fitted_streams ORDER BY candidate_id
+        """,
+        "patches": "SELECT ra, dec FROM patches ORDER BY patch_id",
+        "calibration": "SELECT * EXCLUDE (stream_sigmas) FROM calibration_runs",
     },
-    settings=["candidate"],
-    data=[NOISE_FILE],
+    settings=["candidate", "fiducial.radius"],
+    data=[noise.NOISE_FILE],
     per_patch=False,
-    version=3,
+    version=4,
 )
 def false_alarms(
     run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table
 ) -> list[Columns]:
-    from vmduck.search.tracks.false_alarms import Noise
-
-    usual, limits = default_noise(), run.section("candidate")
-    sky: dict[str, Any] = {
-        "name": DEFAULT_NOISE,
-        "n_patches": usual.n_patches,
-        "significances": usual.significances,
-    }
-    if calibration.num_rows:
-        (sky,) = calibration.to_pylist()
-    noise = Noise(np.array(sky["significances"], float), sky["n_patches"], usual.scale)
-    # Little evidence may raise the threshold, but never lower it.
-    skies = [noise, usual] if noise.n_patches < ENOUGH_PATCHES else [noise]
-    threshold = limits["min_significance"] or max(
-        each.threshold(limits["false_per_patch"]) for each in skies
-    )
-    rates = [each.per_patch(streams["significance"].to_numpy()) for each in skies]
-    expected = np.max(rates, axis=0) * patches.num_rows
+    name, skies = noise.DEFAULT_NOISE, [noise.default_noise()]
+    for sky in calibration.to_pylist():
+        # Little evidence may raise the threshold, but never lower it.
+        kept = skies if sky["n_patches"] < noise.ENOUGH_PATCHES else []
+        name, skies = sky["name"], [noise.noise_of(sky, skies[0]), *kept]
+    limits, conditions = run.section("candidate"), streams["conditions"].to_pylist()
+    allowed, own = limits["false_per_patch"], limits["min_significance"]
+    rates = [sky.per_disc(streams["significance"].to_numpy(), conditions) for sky in skies]
+    n_discs = noise.disc_shares(patches, run.settings["fiducial.radius"]).sum()
     columns = {
         "candidate_id": streams["candidate_id"].to_numpy(),
-        "expected_false": expected,
-        "threshold": threshold,
-        "calibration": sky["name"],
+        "expected_false": np.max(rates, axis=0) * n_discs,
+        "threshold": own or np.max([sky.thresholds(allowed, conditions) for sky in skies], axis=0),
+        "calibration": name,
+        "usual_threshold": own or max(sky.usual.threshold(allowed) for sky in skies),
     }
     return [stack([columns])]

@@ -29,6 +29,8 @@ FITTED_STREAMS = Table.declare(
         all_stars BOOLEAN -- Every star near it was weighed, and not only the `track_stars`
         structure_id BIGINT -- The wide structure that it is part of; NULL for a fit of one track
         structure_width DOUBLE -- Rough Gaussian sigma across that structure [deg]
+        crowding DOUBLE -- `track_stars` for each square degree, around its members
+        track_ebv DOUBLE -- Mean E(B-V) at its members, from `reddening` [mag]
     """,
 )
 

@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 
 from vmduck.catalogs.cells import cells_near, decode_cells
 from vmduck.catalogs.tables import STARS
+from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
-from vmduck.pipeline.stages.reddening import CELLS_A_DEGREE
 from vmduck.pipeline.stages.star_arrays import BACKGROUND, as_stars, directions
 from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
 from vmduck.warehouse.progress_bar import hide_progress_bar

@@ -3,13 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
+from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle
 from vmduck.pipeline.dust import look_up
 from vmduck.pipeline.stages.arrays import derived_seed, floats, stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
-
-CELLS_A_DEGREE = 8
 
 REDDENING = Table.declare(
     "reddening",

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from vmduck.extinction import COLOUR_EXCESS
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.search.tracks.astrometry import DISTANT, given_parallax, pm_errors
-from vmduck.search.tracks.reddening import COLOUR_EXCESS
 from vmduck.search.tracks.whole.stars import Stars
 
 BACKGROUND = ("surface_density", "trait_density", "pm_density")

@@ -4,8 +4,8 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 from matplotlib.figure import Figure
 
+from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle
-from vmduck.pipeline.stages.reddening import CELLS_A_DEGREE
 from vmduck.results.report.style import NARROW, WIDE, dress
 
 _MOST_CELLS = 60_000

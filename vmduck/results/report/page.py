@@ -33,7 +33,7 @@ _LISTS = {
     "objects": "FROM compact_objects LEFT JOIN object_names USING (object_id) ORDER BY object_id",
     "injections": "SELECT * FROM injections ORDER BY round, name",
     "catalogs": "SELECT * FROM catalog_matches ORDER BY catalog, n_shared DESC",
-    "calibrations": "SELECT DISTINCT calibration, threshold FROM false_alarms",
+    "calibrations": "SELECT DISTINCT calibration, usual_threshold FROM false_alarms",
     "trainings": """
         SELECT count(*) AS n, count(*) FILTER (attempts > 1) AS retried FROM trainings
         WHERE attempts > 0

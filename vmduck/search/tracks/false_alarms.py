@@ -45,7 +45,7 @@ class Noise:
     """The significances of the fits in `n_patches` patches without streams."""
 
     significances: np.ndarray
-    n_patches: int
+    n_patches: float
     prior_scale: float | None = None  # steadies the tail of a small sample
 
     @property

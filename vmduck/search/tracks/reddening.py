@@ -7,8 +7,7 @@ scale only as far as the halves agree on it, so a clear sky gains no noise.
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-# For E(B-V) = 1 on the scale of Schlegel et al. 1998; Casagrande & VandenBerg 2018.
-EXTINCTION, COLOUR_EXCESS = 2.7, 1.35  # A_G and E(BP-RP)
+from vmduck.extinction import COLOUR_EXCESS, EXTINCTION
 
 CELL = 0.25  # deg
 _EDGE_SHARE, _EDGE = 0.2, 0.7  # this share of the sample is bluer than this BP-RP, without dust

@@ -15,6 +15,7 @@ from vmduck.search.tracks.whole.describing import describe, is_clump
 from vmduck.search.tracks.whole.following import Follower
 from vmduck.search.tracks.whole.refining import from_members
 from vmduck.search.tracks.whole.sequence import Limits, Sequence
+from vmduck.search.tracks.whole.significance import evidence
 from vmduck.search.tracks.whole.stars import Stars
 from vmduck.search.tracks.whole.stream import Cocoon, Grown
 
@@ -204,3 +205,22 @@ def test_a_cluster_with_chance_stars_is_a_clump_and_a_stream_is_not():
     chances = np.r_[np.full(25, 0.95), np.full(100, 0.2)]
     assert is_clump(np.r_[rng.normal(0, 0.1, 25), line], chances, 0.1)
     assert not is_clump(line, np.full(100, 0.8), 0.1)
+
+
+def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
+    def found(crowd, members):
+        rng = np.random.default_rng(3)
+        own = stream(rng, members, span=(-5, 5), path=(0,))
+        model = from_members(as_stars(own), np.ones(len(own)), 0.25, 0.2, LIMITS)
+        # The field's motions fill a box about the stream's.
+        n = round(crowd * 60)
+        x, y, pm1, pm2, g, colour = rng.uniform(
+            [-5, -3, 4, -7, 16, 0.5], [5, 3, 8, -3, 20, 1], (n, 6)
+        ).T
+        stars = as_stars(np.vstack([own, np.array([x, y, pm1, pm2, g, colour]).T]))
+        ones = np.ones(len(stars))
+        stars = replace(stars, surface_density=crowd * ones, pm_density=ones / 16)
+        return 2 * evidence(model, stars.seen_from(model.frame), model.density > 0)
+
+    # By counts alone, ten times the members in a hundred times the field would do as well.
+    assert found(600, 8) > 3 * found(60_000, 80) > 0

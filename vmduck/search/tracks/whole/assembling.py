@@ -31,6 +31,7 @@ class Found:
     attempts: int = 0
     rivals: frozenset[int] = frozenset()  # the first `fit_ids` of those in its background
     breadth: float | None = None  # the width of a wide structure that it is part of, deg
+    surroundings: tuple[float, float] = (np.nan, np.nan)  # searched stars a deg², and E(B-V)
 
     @property
     def score(self) -> float:

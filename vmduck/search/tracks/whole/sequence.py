@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
-from vmduck.search.tracks.reddening import EXTINCTION
+from vmduck.extinction import EXTINCTION
 from vmduck.search.tracks.whole.curves import Axis, Curve, Places, fit_curve
 from vmduck.search.tracks.whole.kernels import Neighbours, gaussian
 from vmduck.search.tracks.whole.stars import ALONG, Ribbon

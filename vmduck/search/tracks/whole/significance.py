@@ -9,10 +9,16 @@ from vmduck.search.tracks.whole.stream import Stream
 # The `cost` of a typical fit within one patch, beyond its priors. Only a track with more freedom
 # than that pays for it, so a short stream scores here as it does in its patch.
 _USUAL_COST = 22.0
+# The flows are wrong by about this share of the background, alike over this many degrees.
+_FLOW_ERROR, _ALIKE = 0.03, 20.0
 
 
 def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
-    """ln L, from the stars in a mask of the bins."""
+    """ln L, from the stars in a mask of the bins.
+
+    Among many field stars a slight excess is significant, but may be an error of the flows. With
+    S members over B such stars, 2 ln L is about S² / B. The error adds (_FLOW_ERROR B)² to B.
+    """
     stars = stars.take((bins & (stream.density > 0))[stars.bin])
     miss = np.abs(stars.phi2 - stars.at.of(stream.path.mean))
     width = stars.at.of(stream.widths)
@@ -27,7 +33,12 @@ def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
     odds = (density * terms.prior_odds)[core] / (1 + broad)
     ratio = ratio[core] * (1 + broad) / (1 + broad * ratio[core])
     odds *= best_amplitude(odds, ratio)
-    return float((np.log1p(odds * ratio) - np.log1p(odds)).sum())
+    gain = float((np.log1p(odds * ratio) - np.log1p(odds)).sum())
+    if gain <= 0:
+        return gain
+    beneath = (odds * ratio / (1 + odds * ratio)).sum() ** 2 / (2 * gain)
+    stretches = max(np.count_nonzero(bins & (stream.density > 0)) / _ALIKE, 1)
+    return float(gain / (1 + _FLOW_ERROR**2 * beneath / stretches))
 
 
 def score(stream: Stream, stars: Ribbon) -> float:

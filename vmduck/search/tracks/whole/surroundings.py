@@ -184,4 +184,6 @@ def _densities(
     # A flow is far too thin in its tails, where a stray field star would pass for a member.
     spread2 = np.quantile(np.hypot(*pm[trained[rows]].T), 0.7) ** 2 + 4 * errors**2
     broad = 1 / (np.pi * spread2 * (1 + (pm**2).sum(axis=1) / spread2) ** 2)
-    return np.array([np.exp(background.log_pm) + _TAIL * broad, of_traits])[:, wanted[rows]]
+    # So would one whose errors are as large as the field's spread: too few are there to learn from.
+    tail = _TAIL + (4 * errors**2 / spread2) ** 2
+    return np.array([np.exp(background.log_pm) + tail * broad, of_traits])[:, wanted[rows]]

@@ -1,0 +1,19 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from vmduck.pipeline.noise import default_noise, disc_shares, noise_of
+
+
+@pytest.mark.parametrize("apart", [0, 0.5, 1.5, 2.5])
+def test_overlapping_discs_share_the_area_of_their_lens(apart):
+    half = min(apart / 2, 1)
+    lens = 2 * (np.arccos(half) - half * np.sqrt(1 - half**2)) / np.pi
+    patches = pa.table({"ra": [0.0, 180.0], "dec": [90 - apart, 90.0 - apart]})
+    assert disc_shares(patches, 2.0) == pytest.approx([1 - lens / 2] * 2, abs=0.01)
+
+
+def test_a_calibration_without_conditions_counts_its_fits_in_its_patches():
+    old = {"significances": [6.2, 6.4, 6.9], "n_patches": 2, "n_discs": None, "conditions": None}
+    noise = noise_of(old, default_noise()).usual
+    assert list(noise.significances) == pytest.approx([6.2, 6.4, 6.9]) and noise.n_patches == 2
