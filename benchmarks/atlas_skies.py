@@ -12,8 +12,9 @@ from astropy.table import Table
 from common import DATA
 
 from vmduck.geometry import TO_GALACTIC, to_radec, unit_vectors
-from vmduck.mock import catalog
+from vmduck.mock import catalog, frames
 from vmduck.mock.sky import TRUTH_SCHEMA, MockSky, mock_sky
+from vmduck.mock.stream import random_stream
 from vmduck.mock.survey import good_ruwe
 
 REALISTIC = {
@@ -25,7 +26,10 @@ REALISTIC = {
     "substructure": True,
     "satellites": DATA / "objects/satellites.csv",
 }
-LOWEST_LATITUDE = 24.0  # deg, of a patch's centre
+LOWEST_LATITUDE, OVER_THE_BULGE = 24.0, 30.0  # deg, of a patch's centre
+# The l and b of seven overlapping patches each. The first two have thick dust.
+FIELDS = ((170, -42), (145, 38), (215, -55), (320, 62), (85, -60), (165, 62))
+_SPACING, _UNKNOWN = 15.0, 8  # deg between those patches; simulated streams in them
 _HELD = 8.5  # deg from a centre
 
 
@@ -48,7 +52,8 @@ def atlas_centres():
         stars = unit_vectors(rows["ra"], rows["dec"])
         galactic = stars @ TO_GALACTIC.T
         lon, lat = to_radec(galactic)
-        lat = np.sign(lat) * np.maximum(np.abs(lat), LOWEST_LATITUDE)
+        lowest = np.where(np.cos(np.radians(lon)) > 0.87, OVER_THE_BULGE, LOWEST_LATITUDE)
+        lat = np.sign(lat) * np.maximum(np.abs(lat), lowest)
         places = unit_vectors(lon, lat) @ TO_GALACTIC
         held = places @ stars.T > np.cos(np.radians(_HELD))
         counts = held.sum(axis=1)
@@ -61,8 +66,29 @@ def atlas_centres():
     return centres
 
 
-def atlas_sky(centre, radius, seed, streams=()):
-    cones = [(*centre, radius)]
+def field_centres():
+    centres = {}
+    for k, place in enumerate(FIELDS):
+        middle = to_radec(unit_vectors(*place) @ TO_GALACTIC)
+        around = frames.offset(*middle, np.r_[0, [_SPACING] * 6], 60.0 * np.arange(7))
+        centres[f"field-{k + 1}"] = np.transpose(to_radec(around.T)).round(1).tolist()
+    return centres
+
+
+def unknown_streams(centre, seed):
+    """Simulated streams on random orbits, most of them rich enough to be found."""
+    rng = np.random.default_rng(seed)
+    streams = []
+    for k in range(_UNKNOWN):
+        width, distance, density = np.exp(rng.uniform(*np.log([[0.15, 4, 5], [0.7, 16, 14]])))
+        shape = {"width": width, "distance": distance, "length": 20, "within": 16}
+        name, n = f"simulated-{k + 1}", round(20 * density)
+        streams.append(random_stream(rng, *centre, n_stars=n, name=name, **shape))
+    return streams
+
+
+def atlas_sky(centres, radius, seed, streams=()):
+    cones = [(*centre, radius) for centre in centres]
     field = mock_sky(cones, seed=seed, streams=streams, **REALISTIC)
     rng, stars, truth = np.random.default_rng(seed), [field.stars], [field.truth]
     for name, rows in known_members().items():

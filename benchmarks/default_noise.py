@@ -1,39 +1,38 @@
-"""Make models/noise.json: the fits that vmduck finds in simulated skies without streams.
+"""Make models/noise.json: the false fits that vmduck finds in realistic simulated skies.
 
-    python benchmarks/default_noise.py [--keep DIR]
+    python benchmarks/default_noise.py [--keep DIR] [--jobs 2]
 
-These skies set the default threshold, so they share no seed with those that measure it. Each is
-wide, so noise has as much room to grow as in a real search. ANODE is
-switched off to save time: without streams, its protoclusters are random seeds beside the scan's.
+The skies are the atlas's patches, drawn with a seed that no measurement uses. ANODE is switched off
+to save time: away from streams, its protoclusters are random seeds beside the scan's.
 """
 
 import argparse
 import json
 from pathlib import Path
 
-from common import scratch
-from wide_skies import empty_sky
+import numpy as np
+from atlas import all_jobs, search
+from atlas_scores import is_noise
+from atlas_skies import atlas_centres
+from common import each, scratch
 
-import vmduck
-from vmduck.settings.resources import MODELS_DIR
+from vmduck.pipeline.noise import NOISE_FILE
 
-# The seed and the (l, b) of each sky. Their patches reach from the poles down to |b| = 25°.
-SKIES = [(5, 100, -62), (300, 20, 58), (301, 250, -55)]
-
-
-def noise_fits(root, sky):
-    folder, _ = sky.search(root, "fitted_streams", {"growth.all_stars_above": 1000})
-    fits = vmduck.connect(folder).sql("SELECT round(significance, 2) FROM fitted_streams")
-    found = sorted((s for (s,) in fits.fetchall()), reverse=True)
-    print(sky.name, found[:6], flush=True)
-    return found
-
+SEED = 1
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
-    skies = [empty_sky(*place) for place in SKIES]
-    with scratch(parser.parse_args().keep) as root:
-        found = sorted(s for sky in skies for s in noise_fits(root, sky))
-    noise = {"n_patches": sum(len(sky.patches) for sky in skies), "significances": found}
-    (MODELS_DIR / "noise.json").write_text(json.dumps(noise) + "\n")
+    parser.add_argument("--jobs", type=int, default=1)
+    args = parser.parse_args()
+    with scratch(args.keep) as root:
+        jobs = all_jobs(root, SEED, quick=True)
+        results = each(search, [jobs[name] for name in atlas_centres()], args.jobs)
+    fits = [row for result in results for row in result["rows"] if is_noise(row)]
+    fits.sort(key=lambda row: row["significance"])
+    noise = {
+        "n_discs": len(results),
+        "significances": [round(row["significance"], 2) for row in fits],
+        "conditions": np.round([row["conditions"] for row in fits], 2).tolist(),
+    }
+    NOISE_FILE.write_text(json.dumps(noise, separators=(",", ":")) + "\n")

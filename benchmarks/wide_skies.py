@@ -47,12 +47,6 @@ class WideSky:
         return folder, pq.read_table(truth_path(stars))
 
 
-def empty_sky(seed, lon, lat):
-    """Odd seeds have dust-like holes, and two seeds in three have stripes up to 60% deep."""
-    flaws = {"dust_holes": 4 * (seed % 2), "stripes": 0.3 * (seed % 3)}
-    return WideSky(f"empty{seed}", icrs(lon, lat), {"seed": seed, **flaws})
-
-
 def sky_of_length(length, seed, lon, lat):
     """Streams 0.2° wide at 8 kpc, on a ladder of densities. A seed gives the same orbits and field
     for every length."""

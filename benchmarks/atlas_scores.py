@@ -1,0 +1,126 @@
+"""Score each fit of a finished atlas search against the truth, and sum the scores up."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow.parquet as pq
+from atlas_skies import known_members
+
+import vmduck
+from vmduck.cli.output import print_rows
+from vmduck.pipeline.noise import CONDITIONS, disc_shares
+
+LEVELS = (3, 1, 0.3)
+_DUSTY, _LOW = 0.1, 30  # mean E(B-V) as the search measured it; |b|
+
+# A row belongs to whatever holds the most of its members, if that is a quarter of them.
+ROWS = f"""
+    WITH likely AS (FROM fitted_members WHERE is_likely(probability)),
+    owners AS (
+        SELECT candidate_id, name, kind, count(*) AS shared
+        FROM likely JOIN truth USING (source_id)
+        GROUP BY candidate_id, name, kind
+        QUALIFY row_number() OVER (PARTITION BY candidate_id ORDER BY shared DESC, name) = 1
+    ),
+    sizes AS (SELECT candidate_id, count(*) AS members FROM likely GROUP BY ALL),
+    near AS (
+        SELECT DISTINCT source_id, name FROM truth JOIN stars USING (source_id), patches
+        WHERE kind = 'stream'
+            AND angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < 10
+    ),
+    listed AS (SELECT name, count(*) AS listed FROM near GROUP BY ALL),
+    inside AS (
+        SELECT candidate_id, name, count(*) AS inside FROM likely JOIN near USING (source_id)
+        GROUP BY ALL
+    )
+    SELECT
+        candidate_id, significance, expected_false, significance > threshold AS is_candidate,
+        coalesce(shared >= greatest(0.25 * members, 3), false) AS owned,
+        CASE WHEN NOT owned THEN 'false' WHEN kind = 'structure' THEN name ELSE kind END AS verdict,
+        if(owned, name, NULL) AS owner,
+        shared / members AS purity, inside / listed AS completeness,
+        is_clump, length, width, sqrt(pmra ** 2 + pmdec ** 2) AS speed, label,
+        {CONDITIONS} AS conditions,
+        (SELECT arg_min(patch_id, angular_separation(fit.ra, fit.dec, p.ra, p.dec)) FROM patches p)
+            AS patch_id
+    FROM fitted_streams AS fit JOIN false_alarms USING (candidate_id)
+    LEFT JOIN sizes USING (candidate_id)
+    LEFT JOIN owners USING (candidate_id)
+    LEFT JOIN listed USING (name)
+    LEFT JOIN inside USING (candidate_id, name)
+    LEFT JOIN (SELECT candidate_id, label FROM known_matches) USING (candidate_id)
+    WHERE structure_id IS NULL
+    ORDER BY candidate_id
+"""
+
+PATCHES = """
+    SELECT patch_id, ra, dec, galactic_b(ra, dec) AS b, stars, ebv
+    FROM patches JOIN (
+        SELECT patch_id, count(*) AS stars, avg(map_ebv) AS ebv FROM track_stars GROUP BY ALL
+    ) USING (patch_id)
+    ORDER BY patch_id
+"""
+
+
+def scores(folder):
+    with vmduck.connect(folder) as con:
+        con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
+        ((wide,),) = con.sql("SELECT count(*) FROM wide_structures").fetchall()
+        rows, patches = (con.sql(query).to_arrow_table() for query in (ROWS, PATCHES))
+    patches = patches.append_column("discs", [disc_shares(patches, 10.0)]).to_pylist()
+    return {"sky": folder.name, "patches": patches, "rows": rows.to_pylist(), "wide": wide}
+
+
+def report(results):
+    rows = [row | {"sky": r["sky"]} for r in results for row in r["rows"]]
+    candidates = [row for row in rows if row["is_candidate"]]
+    columns = ["sky", "verdict", "owner", "significance", "purity", "completeness", "length"]
+    columns += ["width", "speed", "is_clump", "label"]
+    print_rows(columns, [[_short(row[c]) for c in columns] for row in candidates])
+
+    patches = [patch for result in results for patch in result["patches"]]
+    hard = sum(patch["ebv"] > _DUSTY or abs(patch["b"]) < _LOW for patch in patches)
+    verdicts = dict(Counter(row["verdict"] for row in candidates))
+    print(f"\nIn {len(patches)} patches, {hard} of them dusty or at |b| < {_LOW}°: {verdicts}")
+    print(f"Rows of wide_structures: {sum(result['wide'] for result in results)}")
+    real = [row for row in candidates if row["owner"] in known_members()]
+    _report_recovery([row for row in real if not row["sky"].startswith("field-")])
+    print(f"Real streams flagged as clumps: {sum(row['is_clump'] for row in real)} of {len(real)}")
+    if any(row["label"] for row in candidates):
+        unknown = [row for row in candidates if (row["owner"] or "").startswith("simulated-")]
+        new = [sum(row["label"] == "new" for row in own) for own in (candidates, unknown)]
+        print(f"Wrongly new: {new[0] - new[1]}. Simulated and new: {new[1]} of {len(unknown)}")
+    _report_false_fits(results, np.median([patch["stars"] for patch in patches]))
+
+
+def _report_recovery(real):
+    best = {row["owner"]: row for row in sorted(real, key=lambda row: row["significance"])}
+    print(f"Recovered {len(best)} of {len(known_members())} streams.", end=" ")
+    if best:
+        shares = [(row["purity"], row["completeness"] or 0) for row in best.values()]
+        print("Median purity {:.0%}, completeness {:.0%}.".format(*np.median(shares, axis=0)))
+    print(f"Missed: {', '.join(sorted(known_members().keys() - best.keys()))}")
+
+
+def _report_false_fits(results, middle):
+    """A fit with an `expected_false` below x for each disc should turn up x times in each."""
+    table = []
+    for half, crowded in (("sparse", False), ("crowded", True)):
+        discs, false = 0, []
+        for result in results:
+            own = {p["patch_id"]: p for p in result["patches"] if (p["stars"] > middle) == crowded}
+            discs += sum(patch["discs"] for patch in own.values())
+            whole = sum(patch["discs"] for patch in result["patches"])
+            noise = [row for row in result["rows"] if is_noise(row) and row["patch_id"] in own]
+            false += [row["expected_false"] / whole for row in noise]
+        table += [(half, x, round(x * discs, 1), sum(e < x for e in false)) for x in LEVELS]
+    print_rows(["half", "expected_false_below", "predicted", "seen"], table)
+
+
+def is_noise(row):
+    """Chance stars of Sagittarius or the outer disc make a fit as false as the field's do."""
+    return row["verdict"] in ("false", "Sagittarius", "Monoceros")
+
+
+def _short(value):
+    return round(value, 2) if isinstance(value, float) else value
