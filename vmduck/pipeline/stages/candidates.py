@@ -22,6 +22,15 @@ from vmduck.warehouse.table import Run
 if TYPE_CHECKING:
     from vmduck.search.tracks.whole.assembling import Found
 
+MASKS = """
+    SELECT
+        offset_to_ra(phi, lam, patches.ra, patches.dec) AS ra,
+        offset_to_dec(phi, lam, patches.dec) AS dec,
+        masks.radius
+    FROM masks JOIN patches USING (patch_id)
+    ORDER BY ALL
+"""
+
 
 @python_step(
     FITTED_STREAMS,
@@ -47,14 +56,7 @@ if TYPE_CHECKING:
             ORDER BY fit_id, source_id
         """,
         "patches": "SELECT patch_id, ra, dec, radius FROM patches ORDER BY patch_id",
-        "masks": """
-            SELECT
-                offset_to_ra(phi, lam, patches.ra, patches.dec) AS ra,
-                offset_to_dec(phi, lam, patches.dec) AS dec,
-                masks.radius
-            FROM masks JOIN patches USING (patch_id)
-            ORDER BY ALL
-        """,
+        "masks": MASKS,
     },
     scans=["stars", "track_stars", "track_background", "reddening"],
     settings=[
