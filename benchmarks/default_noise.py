@@ -11,7 +11,7 @@ import json
 from pathlib import Path
 
 import numpy as np
-from atlas import all_jobs, search
+from atlas import SCAN_ONLY, all_jobs, search
 from atlas_scores import is_noise
 from atlas_skies import atlas_centres
 from common import each, scratch
@@ -19,6 +19,7 @@ from common import each, scratch
 from vmduck.pipeline.noise import NOISE_FILE
 
 SEED = 1
+NO_CENSUS = {"growth.all_stars_above": 1000}  # members of every kind change no significance
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -27,7 +28,8 @@ if __name__ == "__main__":
     args = parser.parse_args()
     with scratch(args.keep) as root:
         jobs = all_jobs(root, SEED, quick=True)
-        results = each(search, [jobs[name] for name in atlas_centres()], args.jobs)
+        work = [(*jobs[name][:-1], SCAN_ONLY | NO_CENSUS) for name in atlas_centres()]
+        results = each(search, work, args.jobs)
     fits = [row for result in results for row in result["rows"] if is_noise(row)]
     fits.sort(key=lambda row: row["significance"])
     noise = {

@@ -25,6 +25,7 @@ from vmduck.geometry import to_radec
 from vmduck.mock import frames
 from vmduck.mock.sky import mock_sky
 from vmduck.mock.stream import random_stream
+from vmduck.pipeline.noise import disc_shares
 
 PLACES = [(230, 64)]  # (l, b) of the skies for lengths
 
@@ -152,18 +153,18 @@ def pairs(root, seed):
 
 def lengths(root, seed):
     """The density at which half are recovered, for 20° and 60° streams on the same orbits."""
-    found, false, n_patches = [], [], 0
+    found, false, n_discs = [], [], 0
     for length, (k, place) in product(LENGTHS, enumerate(PLACES)):
         # Members of every kind change no significance, so they are left out.
         quick = {"growth.all_stars_above": 1000}
         folder, truth = sky_of_length(length, seed + k, *place).search(root, settings=quick)
         con = vmduck.connect(folder)
         found += match_truth(con, truth).by_name.items()
-        ((n,),) = con.sql("SELECT count(*) FROM patches").fetchall()
+        n = disc_shares(con.table("patches").to_arrow_table(), 10.0).sum()
         expected = dict(con.sql("SELECT candidate_id, expected_false FROM false_alarms").fetchall())
         labels = truth.append_column("searchable", pa.array([True] * len(truth)))
         false += [expected[fit] / n for fit in best_matches(con, FIT_STARS, labels)[1]]
-        n_patches += n
+        n_discs += n
     rows = []
     for length in LENGTHS:
         own = [(name.split("/"), r.candidate) for name, r in found if name.startswith(f"{length}/")]
@@ -171,8 +172,10 @@ def lengths(root, seed):
         half = half_point(np.array([int(n) for (_, n, _), _ in own]) / length, recovered)
         rows.append((length, len(own), sum(recovered), half))
     print_rows(["length", "injected", "recovered", "half_at"], rows)
-    print(f"Ratio: {rows[1][-1] / rows[0][-1]:.2f}. False fits in the {n_patches} patches:")
-    rows = [(x, x * n_patches, sum(rate < x for rate in false)) for x in (3, 1, 0.3, 0.1, 0.005)]
+    print(f"Ratio: {rows[1][-1] / rows[0][-1]:.2f}. False fits in {n_discs:.1f} fiducial discs:")
+    rows = [
+        (x, round(x * n_discs, 1), sum(rate < x for rate in false)) for x in (3, 1, 0.3, 0.1, 0.005)
+    ]
     print_rows(["false_per_patch", "predicted", "seen"], rows)
 
 

@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.geometry import GreatCircle, unit_vectors
-from vmduck.pipeline.stages.arrays import floats
 from vmduck.settings.resources import MODELS_DIR
 from vmduck.settings.sections import CandidateSection
 
 if TYPE_CHECKING:
     from vmduck.search.tracks.hazards import NoiseModel
 
-DEFAULT_NOISE = "vmduck's simulated empty skies"
+DEFAULT_NOISE = "vmduck's simulated skies"
 NOISE_FILE = MODELS_DIR / "noise.json"
 
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
@@ -59,7 +58,7 @@ def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "Nois
 
 def disc_shares(patches: pa.Table, radius: float) -> np.ndarray:
     """The share of each patch's fiducial disc that is its own, with overlaps divided evenly."""
-    centres, k = floats(patches, "ra", "dec"), np.arange(_POINTS) + 0.5
+    centres, k = np.column_stack([patches["ra"], patches["dec"]]), np.arange(_POINTS) + 0.5
     # A sunflower's seeds cover a disc evenly.
     spiral = radius * np.sqrt(k / _POINTS) * np.exp(1j * np.pi * (1 + np.sqrt(5)) * k)
     directions, shares = unit_vectors(*centres.T), []

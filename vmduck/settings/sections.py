@@ -213,7 +213,9 @@ class GrowthSection(Section):
 class CandidateSection(Section):
     """The false-alarm threshold."""
 
-    false_per_patch: float = _setting(0.005, "False candidates allowed for each patch", gt=0, le=10)
+    false_per_patch: float = _setting(
+        0.005, "False candidates allowed in the area of one patch", gt=0, le=10
+    )
     min_significance: float = _setting(0.0, "A threshold of your own; 0 uses the above", ge=0)
 
 

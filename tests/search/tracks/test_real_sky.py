@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
+from vmduck.extinction import COLOUR_EXCESS, EXTINCTION
 from vmduck.search.tracks.astrometry import given_parallax
 from vmduck.search.tracks.reddening import (
-    COLOUR_EXCESS,
-    EXTINCTION,
     averaged,
     estimate_reddening,
     reddening_at,

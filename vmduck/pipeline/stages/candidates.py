@@ -22,6 +22,16 @@ from vmduck.warehouse.table import Run
 if TYPE_CHECKING:
     from vmduck.search.tracks.whole.assembling import Found
 
+# A catalogue may stop short of the cuts.
+LIMITS = f"""
+    SELECT
+        patch_id,
+        least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
+        greatest($fiducial_min_colour, min(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS blue,
+        least($fiducial_max_colour, max(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS red
+    FROM track_stars
+    GROUP BY patch_id
+"""
 MASKS = """
     SELECT
         offset_to_ra(phi, lam, patches.ra, patches.dec) AS ra,
@@ -38,19 +48,7 @@ MASKS = """
     FITTED_TRACKS,
     FITTED_PIECES,
     reads={
-        "fits": f"""
-            -- A catalogue may stop short of the cuts.
-            WITH limits AS (
-                SELECT
-                    patch_id,
-                    least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
-                    greatest($fiducial_min_colour, min(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS blue,
-                    least($fiducial_max_colour, max(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS red
-                FROM track_stars
-                GROUP BY patch_id
-            )
-            SELECT * FROM track_fits JOIN limits USING (patch_id) ORDER BY fit_id
-        """,
+        "fits": f"SELECT * FROM track_fits JOIN ({LIMITS}) USING (patch_id) ORDER BY fit_id",
         "members": """
             SELECT * FROM track_members JOIN track_stars USING (patch_id, source_id)
             ORDER BY fit_id, source_id
@@ -68,7 +66,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=5,
+    version=6,
     cost=4,
 )
 def fitted_streams(

@@ -11,6 +11,7 @@ from scipy.stats import norm
 from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.search.tracks.evidence import best_amplitude
 from vmduck.search.tracks.whole.assembling import Found, assemble
+from vmduck.search.tracks.whole.breadth import Breadth
 from vmduck.search.tracks.whole.describing import describe, is_clump
 from vmduck.search.tracks.whole.following import Follower
 from vmduck.search.tracks.whole.refining import from_members
@@ -224,3 +225,12 @@ def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
 
     # By counts alone, ten times the members in a hundred times the field would do as well.
     assert found(600, 8) > 3 * found(60_000, 80) > 0
+
+
+@pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])
+def test_a_fit_at_the_limit_of_width_is_a_stream_only_if_it_is_near(parallax, is_wide):
+    own = as_stars(stream(np.random.default_rng(4), 10, span=(-10, 10), path=(0,), width=1.9))
+    own = replace(own, pm=own.pm / 3, parallax=own.ebv + parallax, parallax_variance=own.ebv + 0.01)
+    p = np.ones(len(own))
+    fit = Grown(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
+    assert bool(Breadth(lambda _: Stars.none())((fit, []))) == is_wide

@@ -11,11 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmduck.search.tracks.whole.stars import Lane, Stars
-from vmduck.search.tracks.whole.stream import Grown
+from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
 _NARROW = 0.45  # deg: a thinner fit stands out from anything broad
 _WIDEST = 1.75  # deg: a fit any wider has all but reached its limit
+_THICK = 0.25  # kpc. A cluster's stream is thinner, and looks so wide only because it is near.
+_SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
 _SIGMAS = 4.0
@@ -48,7 +50,14 @@ class Breadth:
         narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
-        return stream.width if stream.width > _WIDEST else None
+        thick = np.radians(stream.width) * _farthest(stream) > _THICK
+        return stream.width if stream.width > _WIDEST and thick else None
+
+
+def _farthest(stream: Stream) -> float:
+    """In kpc, as its parallax and its speed allow."""
+    parallax = stream.sequence.parallax - 2 * np.sqrt(stream.sequence.parallax_variance)
+    return float(1 / max(parallax, (stream.pace - 3) / _SWIFTEST, 1e-3))
 
 
 def _peaks(
