@@ -99,8 +99,4 @@ def atlas_sky(centres, radius, seed, streams=()):
         stars.append(own)
         labels = [own["source_id"], [name] * len(own), ["stream"] * len(own)]
         truth.append(pa.table(labels, schema=TRUTH_SCHEMA))
-    return MockSky(*(_once_each(pa.concat_tables(tables)) for tables in (stars, truth)))
-
-
-def _once_each(table):
-    return table.take(np.unique(table["source_id"].to_numpy(), return_index=True)[1])
+    return MockSky(catalog.distinct(stars), catalog.distinct(truth))

@@ -139,3 +139,11 @@ def test_dust_and_stripes_remove_faint_stars_in_places(flaw):
 def test_bad_input_is_named(cones, options, message):
     with pytest.raises(VmduckError, match=message):
         smooth_field(cones, seed=0, **options)
+
+
+def test_a_tile_that_is_drawn_in_parts_is_as_full(monkeypatch):
+    whole = field(*PAPER_PATCH, 2)
+    monkeypatch.setattr("vmduck.mock.field._AT_ONCE", 20_000)
+    parts = field(*PAPER_PATCH, 2)
+    assert len(parts) == pytest.approx(len(whole), rel=0.03) and not parts.equals(whole)
+    assert parts.source_id.is_monotonic_increasing and parts.source_id.is_unique

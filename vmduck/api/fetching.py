@@ -44,6 +44,7 @@ def fetch(
     cone: str | Sequence[float] | None = None,
     patches: Sequence[str | Sequence[float]] = (),
     all_sky: bool = False,
+    min_latitude: float | None = None,
     service: str | None = None,
     url: str | None = None,
     table: str | None = None,
@@ -60,7 +61,8 @@ def fetch(
     """Download stars from the Gaia archive or another TAP service. Calling it again resumes it.
 
     Give one of `cone` (RA, Dec, radius), `patches` (pairs, or the paper's pixels as text) and
-    `all_sky`. `password` is text or a function that returns it, and by default $VMDUCK_PASSWORD.
+    `all_sky`, which is the paper's patches, or all above a Galactic `min_latitude`.
+    `password` is text or a function that returns it, and by default $VMDUCK_PASSWORD.
     The result has `ingested`, and `patches` for `build`. A dry run has the ADQL in `queries`.
 
     >>> fetch("w", patches=[(146.9, 35.6)], service="dr3").ingested.added  # doctest: +SKIP
@@ -81,7 +83,7 @@ def fetch(
     target = Workspace(workspace)
     settings = SettingsFile(target.folder).settings
     disc = None if cone is None else position(cone)
-    region = choose_region(disc, positions(patches), bool(all_sky), settings.patch)
+    region = choose_region(disc, positions(patches), bool(all_sky), settings.patch, min_latitude)
     held = workspace_release(target)
     current = None if held == SIMULATED else held  # injected stars go with any release
     source = choose_service(service, url, table, release, current)

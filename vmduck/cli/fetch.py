@@ -26,6 +26,9 @@ def fetch(
         _option("RA,DEC|PIXEL", "Fetch a patch, or one of the paper's. May be repeated."),
     ] = None,
     all_sky: Annotated[bool, typer.Option("--all-sky", help="Fetch the paper's patches.")] = False,
+    min_latitude: Annotated[
+        float | None, _option("DEG", "With --all-sky: all the sky above this |b| instead.")
+    ] = None,
     service: Annotated[
         str | None, _option("NAME", "dr2, dr3 or gdr2mock. By default the workspace's, or dr2.")
     ] = None,
@@ -56,6 +59,7 @@ def fetch(
         cone=cone,
         patches=patch or [],
         all_sky=all_sky,
+        min_latitude=min_latitude,
         service=service,
         url=url,
         table=table,
@@ -74,7 +78,7 @@ def fetch(
     words = ["vmduck", "build", "-w", str(workspace)]
     for ra, dec in result.patches:
         words += ["--patch", f"{ra:.10g},{dec:.10g}"]
-    if all_sky:
+    if all_sky and min_latitude is None:
         words += ["--set", "patch.layout=paper"]
     print(f"Next: {shlex.join(words)}")
 

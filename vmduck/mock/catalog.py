@@ -38,6 +38,12 @@ def to_table(
     return pa.table({"source_id": 2 * fine + 1, "ra": ra, "dec": dec, **columns}, schema=schema)
 
 
+def distinct(tables: list[pa.Table]) -> pa.Table:
+    """All rows in order of source_id. Of two stars at one position, the first stays."""
+    table = pa.concat_tables(tables)
+    return table.take(np.unique(table["source_id"].to_numpy(), return_index=True)[1])
+
+
 def tile_of(stars: pa.Table) -> np.ndarray:
     return stars["source_id"].to_numpy() // (2 * FINE_PER_TILE)
 

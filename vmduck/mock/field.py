@@ -13,7 +13,8 @@ from vmduck.mock.counts import CountScale
 from vmduck.mock.stripes import Stripes, inflation, survival
 from vmduck.mock.survey import Survey
 
-MAX_PROPOSALS = 6.5e6  # in one tile, which keeps memory under 2 GB
+_AT_ONCE = 6.5e6  # stars proposed, which keeps memory under 2 GB
+MAX_PROPOSALS = 8 * _AT_ONCE  # in one tile
 _STARS, _CLOUDS, _STRIPES = range(3)  # separate random sequences of one seed
 
 
@@ -64,7 +65,12 @@ def iter_field(
 
     def observe(tile: int) -> pa.Table:
         rng = np.random.default_rng([seed, _STARS, tile])
-        true = sampling.draw_tile(rng, tile, density * scale.most(tile), blue_halo)
+        n = int(sampling.proposals(tile) * scale.most(tile) * density / _AT_ONCE) + 1
+        stars = pa.concat_tables([draw(rng, tile, density / n) for _ in range(n)])
+        return stars if n == 1 else catalog.distinct([stars])
+
+    def draw(rng: np.random.Generator, tile: int, share: float) -> pa.Table:
+        true = sampling.draw_tile(rng, tile, share * scale.most(tile), blue_halo)
         if survey.counts:
             kept = rng.random(len(true.g)) * scale.most(tile) < scale.at(true.direction)
             true = sampling.Sources(*(values[..., kept] for values in true))

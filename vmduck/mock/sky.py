@@ -215,7 +215,7 @@ def _labelled(made: Sequence[_Object], cones: Sequence[Cone], survey: Survey) ->
         stars.append(inside)
         columns = [inside["source_id"], [name] * len(inside), [kind] * len(inside)]
         labels.append(pa.table(columns, schema=TRUTH_SCHEMA))
-    return MockSky(_distinct(stars), _distinct(labels))
+    return MockSky(catalog.distinct(stars), catalog.distinct(labels))
 
 
 def _mix(
@@ -224,10 +224,4 @@ def _mix(
     homes = catalog.tile_of(injected)
     for tile, chunk in zip(catalog.tiles_touching(cones), field, strict=True):
         start, stop = np.searchsorted(homes, [tile, tile + 1])
-        yield _distinct([injected[start:stop], chunk]) if stop > start else chunk
-
-
-def _distinct(tables: list[pa.Table]) -> pa.Table:
-    """All rows in order of source_id. Of two stars at one position, the first stays."""
-    table = pa.concat_tables(tables)
-    return table.take(np.unique(table["source_id"].to_numpy(), return_index=True)[1])
+        yield catalog.distinct([injected[start:stop], chunk]) if stop > start else chunk

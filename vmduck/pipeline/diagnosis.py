@@ -26,6 +26,7 @@ _TIGHT_SPAN = 3.5  # mas/yr
 _MOTIONS = ("pmra", "pmdec")
 _SPAN_STARS = 100  # the fewest that show a span
 _SCREENED_STARS = 20_000
+_CLOUD = 5.0  # deg: no other mask is as large as a Magellanic Cloud's
 
 
 def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
@@ -73,6 +74,13 @@ class _Patch:
             yield from self._skipped_cuts()
         if self.rows.get("patch_stars", 0) >= _SPAN_STARS:
             yield from self._tight_motions()
+        if self.rows.get("search_regions") and "pm_windows" in self.rows:
+            yield from self._full_windows()
+        if self.rows.get("masks") and self._one("max(radius)", "masks")[0] >= _CLOUD:
+            yield (
+                "track fits leave out a Magellanic Cloud; see `masks`. To search there too, set "
+                "track.mask_radius = 0, which also unmasks the clusters."
+            )
         explanations = {
             "patch_stars": self._no_stars,
             "fiducial_stars": self._no_fiducial_stars,
@@ -111,6 +119,15 @@ class _Patch:
             yield (
                 f"the stars have no {' or '.join(features)}, so the search uses their other "
                 f"features. Cuts skipped: {', '.join(cuts)}."
+            )
+
+    def _full_windows(self) -> Iterator[str]:
+        full = f"WHERE n_stars > {self.values['search.max_stars']:d}"
+        n, fullest = self._one("count(*), max(n_stars)", "pm_windows", full)
+        if n:
+            yield (
+                f"the line search skips {n} windows with up to {fullest:,} stars, which is over "
+                f"search.max_stars = {self.values['search.max_stars']:,}. Track fits skip none."
             )
 
     def _tight_motions(self) -> Iterator[str]:

@@ -13,7 +13,10 @@ from astropy.coordinates import SkyCoord
 
 import vmduck
 from tests.tap_server import TapServer
+from vmduck.catalogs.fetch.chunks import inside
 from vmduck.catalogs.fetch.observe import observe
+from vmduck.catalogs.fetch.regions import choose_region
+from vmduck.settings.sections import PatchSection
 from vmduck.warehouse.workspace import Workspace
 
 
@@ -135,6 +138,14 @@ def test_the_password_is_kept_nowhere(fetch, server, folder, monkeypatch, caplog
     assert not any(b"hunter2" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
+def test_a_least_latitude_selects_both_galactic_caps():
+    rng = np.random.default_rng(0)
+    ra, dec = rng.uniform(0, 360, 2000), rng.uniform(-90, 90, 2000)
+    cones = choose_region(None, [], True, PatchSection(), 10).cones
+    latitude = SkyCoord(ra, dec, unit="deg").galactic.b.deg
+    assert (inside(cones, ra, dec) == (np.abs(latitude) > 10)).all()
+
+
 def test_an_empty_region_says_so(fetch):
     assert "no stars there" in fetch(cone="180.1,-40,0.01").err
 
@@ -158,6 +169,8 @@ def test_a_dry_run_touches_nothing(cli, folder, monkeypatch, args, text):
     [
         ("", "Say where"),
         ("--all-sky --cone 1,2,3", "Say where"),
+        ("--cone 1,2,3 --min-latitude 10", "goes with --all-sky"),
+        ("--all-sky --min-latitude nan", "0 to below 90"),
         ("--cone 1,2", "RA,DEC,RADIUS"),
         ("--cone 1,2,nan", "RA,DEC,RADIUS"),
         ("--patch 3", "not one of the paper's 163"),

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from vmduck.catalogs.centres import paper_patches, parse_centre
 from vmduck.catalogs.fetch.chunks import Cone
 from vmduck.errors import VmduckError
+from vmduck.geometry import TO_GALACTIC, to_radec
 from vmduck.settings.sections import PatchSection
 
 
@@ -16,12 +19,21 @@ class Region:
 
 
 def choose_region(
-    cone: str | None, patches: Sequence[str], all_sky: bool, grid: PatchSection
+    cone: str | None,
+    patches: Sequence[str],
+    all_sky: bool,
+    grid: PatchSection,
+    min_latitude: float | None = None,
 ) -> Region:
     if (cone is not None) + bool(patches) + all_sky != 1:
         raise VmduckError(
             "Say where to fetch with one of --cone RA,DEC,RADIUS, --patch RA,DEC and --all-sky."
         )
+    if min_latitude is not None:
+        if not (all_sky and 0 <= min_latitude < 90):
+            raise VmduckError("--min-latitude goes with --all-sky, and runs from 0 to below 90.")
+        poles = np.transpose(to_radec(np.outer([1, -1], TO_GALACTIC[2]))).tolist()
+        return Region([Cone(ra, dec, 90 - min_latitude) for ra, dec in poles], [])
     if cone is not None:
         disc = _parse_cone(cone)
         return Region([disc], [(disc.ra, disc.dec)] if disc.radius <= grid.radius else [])
