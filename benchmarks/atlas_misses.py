@@ -42,7 +42,7 @@ def true_fits(job):
     """The members in the patch and among the searched stars. Then the significance of the true
     track, of a fit that starts there, and of the true track among stars of every kind."""
     folder, name = job
-    usual, files = Settings(), _files(folder)
+    usual, files = Settings(), patch_files(folder)
     with vmduck.connect(folder) as con:
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
         patches, masks = con.table("patches").to_arrow_table(), con.sql(MASKS).to_arrow_table()
@@ -84,7 +84,7 @@ def _score(true, stars):
     return score(true.stream, stars.seen_from(true.stream.frame))
 
 
-def _files(folder):
+def patch_files(folder):
     snapshot = open_snapshot(folder)
     parts = {"stars": {part.checksum: part for part in snapshot.parts_of("stars")}}
     (patch,) = snapshot.manifest.patches

@@ -21,6 +21,7 @@ from vmduck.api import (
     stability,
     status,
     table,
+    target,
 )
 from vmduck.errors import VmduckError
 from vmduck.warehouse.version import VERSION
@@ -49,4 +50,5 @@ __all__ = [
     "stability",
     "status",
     "table",
+    "target",
 ]

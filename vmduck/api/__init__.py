@@ -8,6 +8,7 @@ from vmduck.api.presenting import export, figures, note, report
 from vmduck.api.reading import connect, table
 from vmduck.api.searching import build, demo, forecast, ingest
 from vmduck.api.simulating import simulate
+from vmduck.api.targeting import target
 from vmduck.api.values import DEFAULT_WORKSPACE
 
 __all__ = [
@@ -32,4 +33,5 @@ __all__ = [
     "stability",
     "status",
     "table",
+    "target",
 ]

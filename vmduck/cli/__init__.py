@@ -27,6 +27,7 @@ from vmduck.cli import (
     report,
     sql,
     stability,
+    target,
 )
 from vmduck.errors import DISK_FULL, VmduckError, interrupted
 from vmduck.warehouse.version import VERSION
@@ -46,6 +47,7 @@ for command in (
     build.build,
     report.report,
     note.note,
+    target.target,
     calibrate.calibrate,
     stability.stability,
     inject.inject,

@@ -27,8 +27,10 @@ from vmduck.pipeline.stages import (
     spots,
     stability,
     streams,
+    targets,
     tracks,
 )
+from vmduck.pipeline.targets import TARGETS
 from vmduck.query.user_tables import with_user_tables
 from vmduck.settings.resources import SQL_DIR, SUITE_DIRS
 from vmduck.warehouse.freshness import Task
@@ -53,6 +55,7 @@ _STAGE_MODULES = (
     rates,
     stability,
     injections,
+    targets,
 )
 _MACROS = SQL_DIR / "_macros.sql"
 # What a patch of a calibration takes over from the real search. Other patches have none.
@@ -67,7 +70,7 @@ def search_graph() -> Graph:
         steps += [value for value in vars(module).values() if isinstance(value, Step)]
     steps += [candidate_names, CATALOG_STARS_STEP]
     return Graph(
-        SOURCES + REFERENCES + KEPT + MEASURED,
+        SOURCES + REFERENCES + KEPT + MEASURED + (TARGETS,),
         steps,
         _MACROS.read_text(encoding="utf-8"),
         SUITE_DIRS,

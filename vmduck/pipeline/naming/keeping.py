@@ -14,6 +14,7 @@ import pyarrow as pa
 from vmduck.errors import VmduckError
 from vmduck.files import move_durably
 from vmduck.pipeline.naming.tables import KEPT
+from vmduck.pipeline.targets import TARGETS
 from vmduck.warehouse.checks import Suite
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.progress import Reporter
@@ -59,7 +60,7 @@ def keep(
 def mend(workspace: Workspace, reporter: Reporter) -> None:
     """Restore either copy of each table from the other."""
     sources = workspace.manifest().sources
-    for table in KEPT:
+    for table in (*KEPT, TARGETS):
         for part in sources.get(table.name, []):
             if faults := restore(workspace, table, part, reporter):
                 raise VmduckError(

@@ -2,14 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
-from vmduck.search.tracks.whole.curves import Curve, Places
 from vmduck.search.tracks.whole.density import GAP
-from vmduck.search.tracks.whole.kernels import gaussian
 from vmduck.search.tracks.whole.refining import (
     Scene,
     members_of,
@@ -19,13 +15,13 @@ from vmduck.search.tracks.whole.refining import (
     with_curves,
 )
 from vmduck.search.tracks.whole.significance import evidence, score
-from vmduck.search.tracks.whole.stars import ALONG, BINS, Ribbon, Stars
-from vmduck.search.tracks.whole.stream import MOTION_PRIOR, PATH_PRIOR, Grown, Stream
+from vmduck.search.tracks.whole.stars import ALONG, BINS, Stars
+from vmduck.search.tracks.whole.stream import Grown, Stream
+from vmduck.search.tracks.whole.trials import trial_odds
 
 AHEAD = 18.0  # deg beyond an end that one step looks
 _ENOUGH = 11  # deg of that, without which the stars are read again
 LEAST_PROBABILITY = 0.01
-_TRIALS, _MOST_WORK = 512, 400_000  # continuations tried; those times the stars
 _PROMISING = 3.5  # ln L of a continuation that is worth a fit
 _KINK = 8.0  # a continuation whose ln prior is lower by this is another stream, however strong
 _MOST_ROUNDS = 16
@@ -85,12 +81,9 @@ def _extended(stream: Stream, scene: Scene, side: int, max_gap: float) -> Stream
 def _continuations(stream: Stream, scene: Scene, bins: np.ndarray, max_gap: float) -> list[Stream]:
     """Starts for a longer fit: the best of many continuations that the present fit allows."""
     exposure = scene.exposure(stream)
-    stars, weight = _ahead(stream, scene.comoving, bins)
+    stars, odds = trial_odds(stream, scene.comoving, bins)
     if not len(stars):
         return []
-    odds = weight * _trial_densities(
-        stream, stars, int(np.clip(_MOST_WORK // len(stars), 8, _TRIALS))
-    )
     order = np.abs(stars.bin - bins[0])
     in_bin = (order[:, None] == np.arange(len(bins))).astype(np.float32)
     seen = exposure * (stream.density > 0)
@@ -120,45 +113,3 @@ def _continuations(stream: Stream, scene: Scene, bins: np.ndarray, max_gap: floa
             weights = np.r_[p, probability(odds[trial] * density[stars.bin])]
             starts.append(with_curves(replace(stream, density=density), both, weights, weights))
     return starts
-
-
-def _ahead(stream: Stream, stars: Ribbon, bins: np.ndarray) -> tuple[Ribbon, np.ndarray]:
-    """The stars that a continuation could take, and their odds for a unit phase-space density."""
-    (miss1, miss2), (variance1, variance2) = stream.pm_misses(stars), stream.pm_variances(stars)
-    doubt1, doubt2 = (stars.at.of(curve.variance) for curve in stream.motion)
-    chi2 = miss1**2 / (variance1 + doubt1) + miss2**2 / (variance2 + doubt2)
-    stars = stars.take((chi2 < 14) & np.isin(np.arange(len(BINS)), bins)[stars.bin])
-    weight = stream.terms(stars).rarity / stars.pm_density
-    peak = weight / ((2 * np.pi) ** 1.5 * stream.width * np.mean(stream.pm_variances(stars), 0))
-    hopeful = peak * stream.density.max() > 0.01
-    return stars.take(hopeful), weight[hopeful].astype(np.float32)
-
-
-def _trial_densities(stream: Stream, stars: Ribbon, n: int) -> np.ndarray:
-    """(n, stars): the density in phi2 and proper motion of tracks drawn from the posterior."""
-    nodes = slice(stars.node.min(), stars.node.max() + 2)
-    at, normal = Places(stars.node - nodes.start, stars.share), _normals()[:n]
-
-    def drawn(curve: Curve, prior: np.ndarray, z: np.ndarray) -> np.ndarray:
-        sizes, modes = np.linalg.eigh(curve.covariance(prior, nodes))
-        modes = (modes * np.sqrt(np.abs(sizes)))[:, :-3:-1]
-        modes *= np.where(modes.sum(axis=0) < 0, -1, 1)
-        return z @ at.of(modes.T).astype(np.float32)
-
-    prior = stream.pace**2 * MOTION_PRIOR
-    misses = (stars.phi2 - stars.at.of(stream.path.mean), *stream.pm_misses(stars))
-    variances = (stars.at.of(stream.widths) ** 2, *stream.pm_variances(stars))
-    curves = zip((stream.path, *stream.motion), (PATH_PRIOR, prior, prior), strict=True)
-    chi2 = np.zeros((n, len(stars)), np.float32)
-    for k, (curve, kernel) in enumerate(curves):
-        miss = drawn(curve, kernel, normal[:, k::3]) - misses[k].astype(np.float32)
-        chi2 += miss * miss / variances[k].astype(np.float32)
-    peak = np.prod(gaussian(np.zeros(len(stars)), np.array(variances)), axis=0)
-    return np.exp(-0.5 * np.minimum(chi2, 60)) * peak.astype(np.float32)
-
-
-@cache
-def _normals() -> np.ndarray:
-    """(trials, 6) evenly spread Gaussian draws, the first of them zero (Roberts' sequence)."""
-    steps = 1.1127756842787055 ** -np.arange(1.0, 7.0)  # the root of x⁷ = x + 1
-    return ndtri((0.5 + np.outer(np.arange(_TRIALS), steps)) % 1).astype(np.float32)

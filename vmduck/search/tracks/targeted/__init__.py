@@ -1,0 +1,1 @@
+"""A search for one stream, where it is thought to lie."""
