@@ -66,7 +66,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=6,
+    version=7,
     cost=4,
 )
 def fitted_streams(

@@ -228,7 +228,7 @@ def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
 
 
 @pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])
-def test_a_fit_at_the_limit_of_width_is_a_stream_only_if_it_is_near(parallax, is_wide):
+def test_a_fit_nearly_2_degrees_wide_is_a_stream_only_if_it_is_near(parallax, is_wide):
     own = as_stars(stream(np.random.default_rng(4), 10, span=(-10, 10), path=(0,), width=1.9))
     own = replace(own, pm=own.pm / 3, parallax=own.ebv + parallax, parallax_variance=own.ebv + 0.01)
     p = np.ones(len(own))

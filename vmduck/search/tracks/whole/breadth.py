@@ -15,8 +15,8 @@ from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
 _NARROW = 0.45  # deg: a thinner fit stands out from anything broad
-_WIDEST = 1.75  # deg: a fit any wider has all but reached its limit
-_THICK = 0.25  # kpc. A cluster's stream is thinner, and looks so wide only because it is near.
+# With no flank in the data there is no peak to see, but a fit beyond both of these is wide too.
+_WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
 _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
@@ -51,7 +51,7 @@ class Breadth:
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
         thick = np.radians(stream.width) * _farthest(stream) > _THICK
-        return stream.width if stream.width > _WIDEST and thick else None
+        return stream.width if stream.width > _WIDE and thick else None
 
 
 def _farthest(stream: Stream) -> float:
