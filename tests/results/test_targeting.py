@@ -17,7 +17,7 @@ def track(built, shift=0.0, pm=True):
 
 
 def test_targets_are_detected_or_limited_and_change_nothing_else(copy, small_sky, cli):
-    before, name = published(copy), "Ben's; stream"
+    before, name = published(copy), "it's; mine"
     vmduck.target(copy, "beside", through=track(copy, shift=5.0))
     result = cli(
         "target", "-w", copy, name, *(f"--through={a},{d}" for a, d in track(copy, 0.3, False))
