@@ -12,7 +12,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference" / "python.md"
 GROUPS = {
     "Search": ["fetch", "ingest", "build", "forecast", "simulate", "demo"],
     "Read": ["table", "connect", "status", "check", "list_tables", "list_settings"],
-    "Test the results": ["calibrate", "inject", "stability", "crossmatch"],
+    "Test the results": ["calibrate", "inject", "stability", "target", "crossmatch"],
     "Present": ["note", "figures", "report", "export"],
 }
 INTRODUCTION = """\

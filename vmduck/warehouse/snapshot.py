@@ -68,7 +68,11 @@ class Snapshot:
             for moved in tables_in_meta(self.manifest.meta, self.workspace.folder):
                 if moved.table in names:
                     con.execute(f"DROP VIEW IF EXISTS {moved.table}")
-                    con.from_arrow(moved.rows).create(moved.table)
+                    columns = self.graph.tables[moved.table].empty_select()
+                    con.execute(f"CREATE TABLE {moved.table} AS {columns}")
+                    con.register("moved", moved.rows)
+                    con.execute(f"INSERT INTO {moved.table} BY NAME FROM moved")
+                    con.unregister("moved")
         return con
 
 

@@ -28,6 +28,7 @@ Workspace.save_manifest = lambda *_: os._exit(9)
 with Workspace(sys.argv[1]).writing():
     pass
 """
+LATER = {"n_discs": None, "conditions": None}  # columns that format 1 lacks
 
 
 @pytest.fixture
@@ -48,7 +49,9 @@ def test_a_killed_migration_loses_nothing_and_the_next_writer_finishes_it(old):
     before = stored(old)
     meta = before["meta"]
     expected = {
-        "calibration_runs": [{k: v for k, v in meta["calibration"].items() if k != "settings"}],
+        "calibration_runs": [
+            {k: v for k, v in meta["calibration"].items() if k != "settings"} | LATER
+        ],
         "stability_runs": meta["candidate_stability"]["rows"],
         "injection_runs": meta["injections"]["rows"],
     }
