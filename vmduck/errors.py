@@ -1,10 +1,14 @@
 """The exception that users see."""
 
 import errno
-from collections.abc import Iterable
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_CTRL_C = threading.Event()
 
 
 class VmduckError(Exception):
@@ -23,4 +27,24 @@ def interrupted(error: BaseException | None) -> bool:
         if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "InterruptException":
             return True
         error = error.__cause__ or error.__context__
-    return False
+    return _CTRL_C.is_set()
+
+
+@contextmanager
+def noting_ctrl_c() -> Iterator[None]:
+    """Make `interrupted` hold even where a library's error keeps no trace of the Ctrl-C."""
+
+    def note(*_: object) -> None:
+        _CTRL_C.set()
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (usual and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _CTRL_C.clear()

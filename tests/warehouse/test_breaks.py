@@ -36,6 +36,7 @@ MAY_BE_MISSING = {
     "reference_rows": {"problem"},
     "reference_stars": {"ra", "dec"},  # ids alone
     "reference_tracks": {"width"},  # not known
+    "target_results": {"density_limit", "false_alarm"},  # no motion, or not searched
     "trainings": {"loss_inside", "loss_outside"},  # too few stars, or a model with no such flow
 }
 # Columns of `rows` queries that are missing only if another rule is broken, or never.

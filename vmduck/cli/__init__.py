@@ -29,7 +29,7 @@ from vmduck.cli import (
     stability,
     target,
 )
-from vmduck.errors import DISK_FULL, VmduckError, interrupted
+from vmduck.errors import DISK_FULL, VmduckError, interrupted, noting_ctrl_c
 from vmduck.warehouse.version import VERSION
 
 app = typer.Typer(
@@ -71,6 +71,7 @@ def _root(version: Annotated[bool, typer.Option("--version", help="Print it.")] 
         raise typer.Exit
 
 
+@noting_ctrl_c()
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # σ and ° must not fail in an ASCII locale
         if hasattr(stream, "reconfigure"):

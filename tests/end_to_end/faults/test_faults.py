@@ -181,3 +181,17 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(tiny, tmp_path, cli):
     assert "scores" in cli("build", "-w", folder, "--dry-run", "--set", "seed=1").out
     assert "Nothing to do" in cli("build", "-w", folder, "--dry-run", "--until=streams").out
     assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
+
+
+def test_ctrl_c_is_known_even_if_a_library_turns_it_into_another_error():
+    script = """if True:
+        import contextlib, signal, vmduck.cli
+        def app(**_):
+            with contextlib.suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+            raise ImportError
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        vmduck.cli.app = app
+        vmduck.cli.main()
+    """
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 130
