@@ -1,5 +1,5 @@
 -- The stars that pass every fiducial cut, and so can be members of a stream (section 2.3).
--- One row per (patch_id, source_id). Built for each patch.
+-- One row per (patch_id, source_id). Built for each patch. A view, held during a build.
 SELECT
     patch_id::BIGINT AS patch_id,  -- The patch
     source_id::BIGINT AS source_id,  -- The star

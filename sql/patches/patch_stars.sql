@@ -1,38 +1,25 @@
 -- The distant stars of each patch, in coordinates centred on it (section 2.1).
--- One row per (patch_id, source_id). Built for each patch.
-WITH band AS NOT MATERIALIZED (
-    SELECT * FROM stars
-    WHERE dec BETWEEN $centre_dec - $patch_radius AND $centre_dec + $patch_radius
-),
-
--- Plain ranges let DuckDB skip distant row groups. The last two catch the wrap at RA 0/360.
-box AS (
-    SELECT * FROM band
-    WHERE ra >= $centre_ra - ra_reach($centre_dec, $patch_radius)
-        AND ra < $centre_ra + ra_reach($centre_dec, $patch_radius)
-    UNION ALL
-    SELECT * FROM band WHERE ra >= $centre_ra - ra_reach($centre_dec, $patch_radius) + 360
-    UNION ALL
-    SELECT * FROM band WHERE ra < $centre_ra + ra_reach($centre_dec, $patch_radius) - 360
-),
-
-distant AS (
+-- One row per (patch_id, source_id). Built for each patch. A view, held during a build.
+WITH placed AS (
     SELECT
-        *,
-        angular_separation(ra, dec, $centre_ra, $centre_dec) AS separation,
-        offset_tilt(ra, dec, $centre_ra, $centre_dec) AS tilt
-    FROM box
-    WHERE (parallax < $patch_max_parallax OR parallax IS NULL)
-        AND pmra IS NOT NULL AND pmdec IS NOT NULL
+        stars.*,
+        patch_id,
+        patches.ra AS centre_ra,
+        patches.dec AS centre_dec,
+        angular_separation(stars.ra, stars.dec, centre_ra, centre_dec) AS separation,
+        offset_tilt(stars.ra, stars.dec, centre_ra, centre_dec) AS tilt
+    FROM stars
+    JOIN patch_members USING (source_id)
+    JOIN patches USING (patch_id)
 )
 
 SELECT
-    (SELECT patch_id FROM patches)::BIGINT AS patch_id,  -- The patch
+    patch_id::BIGINT AS patch_id,  -- The patch
     source_id::BIGINT AS source_id,  -- The star
     ra::DOUBLE AS ra,  -- Right ascension [deg]
     dec::DOUBLE AS dec,  -- Declination [deg]
-    offset_lon(ra, dec, $centre_ra, $centre_dec)::FLOAT AS phi,  -- Patch longitude [deg]
-    offset_lat(ra, dec, $centre_ra, $centre_dec)::FLOAT AS lam,  -- Patch latitude, λ [deg]
+    offset_lon(ra, dec, centre_ra, centre_dec)::FLOAT AS phi,  -- Patch longitude [deg]
+    offset_lat(ra, dec, centre_ra, centre_dec)::FLOAT AS lam,  -- Patch latitude, λ [deg]
     separation::FLOAT AS separation,  -- Distance from the patch centre [deg]
     tilted_east(pmra, pmdec, tilt)::FLOAT AS pm_phi,  -- Proper motion in φ, times cos λ [mas/yr]
     tilted_north(pmra, pmdec, tilt)::FLOAT AS pm_lam,  -- Proper motion in λ [mas/yr]
@@ -43,5 +30,4 @@ SELECT
     parallax_error::FLOAT AS parallax_error,  -- Its error [mas]
     phot_g_mean_mag::FLOAT AS phot_g_mean_mag,  -- G magnitude [mag]
     bp_rp::FLOAT AS bp_rp  -- BP-RP colour [mag]
-FROM distant
-WHERE separation < $patch_radius
+FROM placed

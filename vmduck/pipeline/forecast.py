@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from vmduck.catalogs.cells import cells_within
 from vmduck.errors import VmduckError
@@ -23,11 +24,12 @@ from vmduck.warehouse.workspace import SKY, Workspace
 # Step costs are those of a patch with this many stars, on two cores. So are these sizes.
 _FULL_PATCH = 900_000
 _BYTES_PER_STAR = {
-    "patch_stars": 58,
+    "patch_members": 5,
     "star_cuts": 8,
     "scores": 13,
-    "track_stars": 7,
-    "track_fits": 2,
+    "training_stars": 6,
+    "track_stars": 25,
+    "track_fits": 7,
 }
 _OTHER_BYTES_PER_STAR = 0.5
 _TRAINED_SHARE = 1 / 6  # of a patch's stars, near the fiducial region
@@ -116,7 +118,7 @@ def _training_seconds(workspace: Workspace, task: Task, machines: Machines) -> f
     run = Run(values, machines.threads(), machines.device, lambda _: None, lambda _: None)
     with Snapshot(workspace, graph).connect(["stars"]) as con:
         ((in_patch,),) = con.execute(query, given).fetchall()
-        (windows,) = graph.maker["pm_windows"].make(con, run)
+        windows = pa.table(graph.maker["pm_windows"].make(con, run)[0])
     counts = np.sort(windows["n_stars"].to_numpy())
     counts = counts[(counts >= values["search.min_stars"]) & (counts <= values["search.max_stars"])]
     recipe = Recipe(**{k.removeprefix("model."): v for k, v in values.items() if "model." in k})

@@ -36,7 +36,9 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
                 own[name] = [part]
             elif partition == SKY and name in graph.sources:
                 own[name] = snapshot.parts_of(name)
-            everything = snapshot.parts_of(name) if partition == SKY else []
+            everything = (
+                snapshot.parts_of(name) if partition == SKY or name in graph.sources else []
+            )
             shown = own.get(name, everything)
             whole = create_view(con, workspace, graph, name, shown)
             if not whole or not (shown or name in graph.sources):

@@ -1,6 +1,6 @@
 """A query, with the tables and settings that sqlglot finds in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +8,13 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.optimizer.scope import traverse_scope
 
-from vmduck.warehouse.table import parameter_name
+from vmduck.warehouse.table import parameter_name, quote_name
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from duckdb import DuckDBPyConnection
+
+ROW_GROUP = 250_000
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,21 @@ class Query:
         return cls(text, tree, frozenset(inputs), frozenset(parameters))
 
     def run(self, con: "DuckDBPyConnection", settings: Mapping[str, Any]) -> "pa.Table":
+        return con.sql(self.text, params=self._bound(settings)).to_arrow_table()
+
+    def stream(
+        self, con: "DuckDBPyConnection", settings: Mapping[str, Any], order: Sequence[str]
+    ) -> "pa.RecordBatchReader":
+        """The rows in batches, sorted if an order is given. The connection is busy meanwhile."""
+        text = self.text
+        if order:
+            last = [t for t in sqlglot.tokenize(text, "duckdb") if t.text != ";"][-1]
+            text = f"FROM (\n{text[: last.end + 1]}\n) ORDER BY {', '.join(map(quote_name, order))}"
+        return con.execute(text, self._bound(settings)).to_arrow_reader(ROW_GROUP)
+
+    def _bound(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         values = {parameter_name(key): value for key, value in settings.items()}
-        bound = {name: values[name] for name in self.parameters}
-        return con.sql(self.text, params=bound).to_arrow_table()
+        return {name: values[name] for name in self.parameters}
 
 
 def without_comments(sql: str) -> str:

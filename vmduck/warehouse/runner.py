@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vmduck.errors import VmduckError
+from vmduck.files import checksum
 from vmduck.warehouse.checks import CheckFailed, Suite
 from vmduck.warehouse.freshness import Freshness, Task
 from vmduck.warehouse.graph import Graph
 from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.queries import ROW_GROUP
 from vmduck.warehouse.snapshot import create_view, new_connection
 from vmduck.warehouse.table import (
     File,
@@ -27,6 +29,8 @@ from vmduck.warehouse.workspace import SKY, Part, Workspace
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_GB = 3  # that DuckDB may use for one patch, before it sorts and joins on disk
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,8 @@ class Runner:
             new_connection(self.graph, self.hardware.threads) as self.con,
         ):
             self.con.execute(f"SET temp_directory = {quote_text(self._scratch / 'spill')}")
+            if self.task.partition != SKY:
+                self.con.execute(f"SET memory_limit = '{max(_GB, self.hardware.threads // 2)}GB'")
             for step in self.state.own(steps):
                 if not self.state.accept(step, thorough=True):
                     try:
@@ -90,16 +96,17 @@ class Runner:
                 "seconds": round(time.perf_counter() - started, 3) if name == step.name else 0.0,
                 "checks": rules,
             }
-            if name in staged:
-                parts[name] = self.workspace.store(staged[name], name, partition, **facts)
+            if step.view_sql:
+                digest = checksum(staged[name]) if step.held else fingerprint
+                parts[name] = Part(None, digest, meta={"version": VERSION}, **facts)
             else:
-                parts[name] = Part(None, fingerprint, meta={"version": VERSION}, **facts)
+                parts[name] = self.workspace.store(staged[name], name, partition, **facts)
         self.workspace.publish(partition, parts)
         self.state.current |= parts
 
     def _write_aside(self, step: Step) -> dict[str, Path]:
         """Make the step's tables, visible to this connection alone."""
-        if step.view_sql:
+        if step.view_sql and not step.held:
             create_view(self.con, self.workspace, self.graph, step.name, [])
             return {}
         run = Run(
@@ -114,9 +121,11 @@ class Runner:
         staged = {}
         for table, rows in zip(step.tables, step.make(self.con, run), strict=True):
             path = staged[table.name] = self._scratch / f"{table.name}.parquet"
-            self._write(table, rows, path)
+            self._write(table, rows, path, to_keep=not step.held)
             view = quote_name(table.name)
             self.con.execute(f"CREATE OR REPLACE VIEW {view} AS {read_files([path])}")
+        if step.held:
+            self._shown.add(step.name)
         return staged
 
     def _files(self, table: str) -> dict[str, File]:
@@ -126,20 +135,26 @@ class Runner:
             if part and part.file and part.rows
         }
 
-    def _write(self, table: Table, rows: "pa.Table", path: Path) -> None:
-        """Write in key order and in one piece, so that equal rows give equal bytes."""
-        import pyarrow.parquet as pq
+    def _write(
+        self, table: Table, rows: "pa.Table | pa.RecordBatchReader", path: Path, *, to_keep: bool
+    ) -> None:
+        """In key order, which a query's batches are in already."""
+        import duckdb
+        import pyarrow as pa
 
-        if table.key:
+        from vmduck.warehouse.parquet import write_rows
+
+        if isinstance(rows, pa.Table) and table.key:
             order = ", ".join(quote_name(column) for column in table.key)
-            rows = self.con.from_arrow(rows).order(order).to_arrow_table()
-        pq.write_table(
-            rows.combine_chunks(),
-            path,
-            compression="zstd",
-            use_dictionary=[c for c in rows.column_names if c.endswith("_id") and c != "source_id"],
-            row_group_size=250_000,
-        )
+            rows = self.con.from_arrow(rows).order(order).to_arrow_reader(ROW_GROUP)
+        try:
+            write_rows(
+                rows.to_reader() if isinstance(rows, pa.Table) else rows, path, to_keep=to_keep
+            )
+        except OSError as error:
+            if error.errno:
+                raise
+            raise duckdb.Error(str(error)) from error  # a query that fails midway
 
     def _check(self, table: Table, step: Step) -> list[str]:
         suite = Suite.load(self.graph.suites, table)
@@ -151,12 +166,17 @@ class Runner:
 
     def _show(self, tables: Iterable[str]) -> None:
         """Give the connection this partition's view of some tables."""
-        for name in set(tables) - self._shown:
+        for name in tables:
+            if name in self._shown:
+                continue
             step = self.graph.maker.get(name)
             if step and step.view_sql:
                 self._show(step.inputs)
             parts = [part for part in self.state.parts(name).values() if part]
             if len(parts) < len(self.state.parts(name)):
                 raise VmduckError(f"{name} is needed before it is built. Run the build again.")
-            create_view(self.con, self.workspace, self.graph, name, parts)
+            if step and step.held and self.task.partition != SKY:
+                self._write_aside(step)
+            else:
+                create_view(self.con, self.workspace, self.graph, name, parts)
             self._shown.add(name)

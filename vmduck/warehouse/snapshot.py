@@ -1,6 +1,7 @@
 """A consistent set of published tables, and DuckDB views over it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from vmduck.warehouse.graph import Graph
@@ -117,7 +118,14 @@ def create_view(
     files = [workspace.folder / part.file for part in parts if part.file]
     create = f"CREATE OR REPLACE VIEW {quote_name(name)} AS "
     view_sql = step.view_sql if step else None
-    if view_sql or not files:
+    if view_sql and files:  # an earlier version stored this table, for some patches or all
+        stored_rows = f"({table.empty_select()}) UNION ALL BY NAME {read_files(files)}"
+        others = f"FROM (\n{view_sql}\n) ANTI JOIN ({read_files(files)}) USING (patch_id)"
+        view_sql = stored_rows + f" UNION ALL BY NAME ({others})" * (len(files) < len(parts))
+        with suppress(duckdb.Error):
+            con.execute(create + view_sql)
+            return True
+    elif not files:
         con.execute(create + (view_sql or table.empty_select()))
         return True
     mixed = len({part.meta.get("schema") for part in parts}) > 1

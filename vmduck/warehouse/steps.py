@@ -22,15 +22,15 @@ Columns = Mapping[str, Any]  # column name to array
 
 _GRAIN = re.compile(r"One row per \(([^)]*)\)\.")
 _PER_PATCH = "Built for each patch."
-_VIEW = "A view."
+_VIEW, _HELD = "A view.", "A view, held during a build."
 
 
 def sql_step(path: Path) -> Step:
     """Read one SELECT, named after its file.
 
-    The opening comment says what the table is. Three sentences in it have an effect:
-    `One row per (a, b).` gives the key, `Built for each patch.` partitions the table,
-    and `A view.` stores nothing.
+    The opening comment says what the table is. Four sentences in it have an effect:
+    `One row per (a, b).` gives the key, `Built for each patch.` partitions the table, and
+    `A view.` stores nothing. Nor does `A view, held during a build.`, but a build computes it once.
     """
     try:
         query = Query.parse(path.read_text(encoding="utf-8-sig"))
@@ -39,7 +39,8 @@ def sql_step(path: Path) -> Step:
         raise VmduckError(f"{path} is not one SELECT in UTF-8: {reason} Mend or move it.") from None
     comments = takewhile(lambda line: line.startswith("--"), query.text.splitlines())
     header = " ".join(line.removeprefix("--").strip() for line in comments)
-    grain = _GRAIN.search(header)
+    grain, held = _GRAIN.search(header), _HELD in header
+    header = header.replace(_HELD, _VIEW)
     table = Table(
         name=path.stem.lower(),
         meaning=_GRAIN.sub("", header).replace(_PER_PATCH, "").replace(_VIEW, "").strip(),
@@ -52,8 +53,9 @@ def sql_step(path: Path) -> Step:
         settings=query.parameters,
         definition=without_comments(query.text),
         per_patch=_PER_PATCH in header,
-        make=lambda con, run: [query.run(con, run.settings)],
+        make=lambda con, run: [query.stream(con, run.settings, table.key)],
         view_sql=query.text if _VIEW in header else None,
+        held=held,
     )
 
 

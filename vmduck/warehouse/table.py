@@ -90,8 +90,9 @@ class Step:
     settings: frozenset[str]  # keys, or whole sections
     definition: str  # changes whenever the results may
     per_patch: bool
-    make: "Callable[[DuckDBPyConnection, Run], Sequence[pa.Table]]"
+    make: "Callable[[DuckDBPyConnection, Run], Sequence[pa.Table | pa.RecordBatchReader]]"
     view_sql: str | None = None  # set for a table that is computed when read
+    held: bool = False  # such a table that a build writes aside, to compute it only once
     cost: float = 0.3  # rough seconds for one full patch, to weigh the progress bar
     last: bool = False  # made after all others, so that its failure costs them nothing
     scans: frozenset[str] = frozenset()  # the inputs that it is given as files

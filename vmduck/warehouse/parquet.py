@@ -1,0 +1,36 @@
+"""Write a table so that equal rows give equal bytes, however they arrive."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from vmduck.warehouse.queries import ROW_GROUP
+
+
+def write_rows(rows: pa.RecordBatchReader, path: Path, *, to_keep: bool) -> None:
+    """A file that is not to keep is left uncompressed."""
+    schema = rows.schema
+    few = [name for name in schema.names if name.endswith("_id") and name != "source_id"]
+    encodings = {f.name: "BYTE_STREAM_SPLIT" for f in schema if pa.types.is_floating(f.type)}
+    encodings |= {f.name: "DELTA_BINARY_PACKED" for f in schema if _is_source_id(f)}
+    options = {"compression": "zstd", "column_encoding": encodings} if to_keep else {}
+    options = {"compression": "none"} | options
+    with pq.ParquetWriter(path, schema, use_dictionary=few, **options) as writer:
+        for group in _row_groups(rows):
+            writer.write_table(group.combine_chunks())
+
+
+def _is_source_id(field: pa.Field) -> bool:
+    return field.name == "source_id" and pa.types.is_int64(field.type)
+
+
+def _row_groups(rows: pa.RecordBatchReader) -> Iterator[pa.Table]:
+    waiting = rows.schema.empty_table()
+    for batch in rows:
+        waiting = pa.concat_tables([waiting, pa.Table.from_batches([batch])])
+        while waiting.num_rows > ROW_GROUP:
+            yield waiting.slice(0, ROW_GROUP)
+            waiting = waiting.slice(ROW_GROUP)
+    yield waiting
