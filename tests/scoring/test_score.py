@@ -46,6 +46,17 @@ def test_a_simulated_stream_scores_highest(make_stars):
     assert result.loss_inside < result.loss_curve[0, 0]
 
 
+def test_a_floor_keeps_sparse_stars_out_of_the_top(make_stars):
+    stars, shares = make_stars(8000), []
+    windows = [Window(0, low, low + 6, seed=low + 9) for low in (-1, 0, 1)]
+    for changes in ({"floor": 0, "pool_controls": False}, {}):
+        recipe = load_recipe("anode", {"steps": 300} | changes)
+        result = score_windows(stars, windows, recipe, threads=1)[1]
+        top = result.rows[np.argsort(-result.log_r)[:100]]
+        shares.append((stars.photometry[top, 0] < 15.8).mean())  # 5% of all stars
+    assert shares[1] < 0.06 < shares[0]
+
+
 def test_the_paper_recipe_favours_a_simulated_stream(make_stars):
     recipe = SMALL_PAPER.model_copy(update={"learning_rate": 1e-2, "epochs": 12})
     result = score(add_stream(make_stars(), 400), recipe=recipe)
@@ -63,7 +74,7 @@ def test_epochs_are_averaged_as_densities(make_stars):
 @TRAINERS
 def test_scores_depend_on_the_seed_alone(make_stars, recipe, device):
     stars, fractions = make_stars(1500), []
-    recipe = recipe.model_copy(update={"epochs": 5})  # the flows then differ in length
+    recipe = recipe.model_copy(update={"epochs": 5, "pool_controls": False})  # flows of two lengths
     windows = [Window(1, -9, -3, seed=7), WINDOW, replace(WINDOW, seed=2)]
     _, together, reseeded = score_windows(
         stars, windows, recipe, threads=2, device=device, progress=fractions.append

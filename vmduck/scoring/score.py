@@ -33,7 +33,7 @@ def score_windows(
 ) -> list[WindowScores]:
     """Score the searchable stars of each window.
 
-    A window's scores depend on its own seed, and neither on the other windows nor on `threads`.
+    They do not depend on `threads`, nor, without `pool_controls`, on the other windows.
     `progress` gets the fraction done; it may be called from any thread, but by one at a time.
     """
     results, contests = [], []
@@ -55,7 +55,7 @@ def score_windows(
 
     report = progress or (lambda _: None)
     if recipe.method == "anode":
-        _compare_flows(contests, threads, device, report)
+        _compare_flows(contests, recipe, threads, device, report)
     else:
         classify_windows(contests, recipe, threads, device, report)
     report(1.0)
@@ -63,16 +63,44 @@ def score_windows(
 
 
 def _compare_flows(
-    contests: Sequence[Contest], threads: int, device: str, progress: Callable[[float], None]
+    contests: Sequence[Contest],
+    recipe: Recipe,
+    threads: int,
+    device: str,
+    progress: Callable[[float], None],
 ) -> None:
     jobs = [job for contest in contests for job in (contest.signal, contest.control)]
     fits = run_jobs(jobs, threads, device, progress)
-    for contest, signal, control in zip(contests, fits[::2], fits[1::2], strict=True):
-        result = contest.result
-        result.log_r = (signal.log_prob - control.log_prob).astype(np.float32)
+    outside = [fit.log_prob for fit in fits[1::2]]
+    if recipe.pool_controls and contests:
+        outside = _pooled(contests, outside)
+    for contest, signal, control, background in zip(
+        contests, fits[::2], fits[1::2], outside, strict=True
+    ):
+        result, floor = contest.result, _floor(contest, background, recipe.floor)
+        log_r = np.logaddexp(signal.log_prob, floor) - np.logaddexp(background, floor)
+        result.log_r = log_r.astype(np.float32)
         result.loss_curve = np.stack([loss_curve(signal), loss_curve(control)])
         result.loss_inside, result.loss_outside = result.loss_curve[:, -1].tolist()
         result.attempts = max(signal.job.attempt, control.job.attempt)
+
+
+def _pooled(contests: Sequence[Contest], logs: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each star's mean density over the windows of one axis that hold it. None saw it."""
+    sums = np.full((2, len(contests[0].pm)), -np.inf)
+    counts, places = np.zeros(sums.shape), [(c.window.axis, c.result.rows) for c in contests]
+    for place, log_prob in zip(places, logs, strict=True):
+        sums[place] = np.logaddexp(sums[place], log_prob)
+        counts[place] += 1
+    return [sums[place] - np.log(counts[place]) for place in places]
+
+
+def _floor(contest: Contest, background: np.ndarray, quantile: float) -> np.ndarray | float:
+    """It falls as the window's other proper motion gets rarer, so fast ROIs are not flattened."""
+    if not quantile:
+        return -np.inf
+    across = contest.signal.table[contest.result.rows, PM_COLUMN + 1 - contest.window.axis]
+    return np.quantile(background + across**2 / 2, quantile) - across**2 / 2
 
 
 def estimate_seconds(
@@ -109,7 +137,8 @@ def _trainable(recipe: Recipe, n_stars: int, n_inside: int) -> bool:
 def _control(recipe: Recipe) -> Recipe:
     """The recipe of the flow outside a window, which must judge stars it has never seen."""
     epochs = min(recipe.epochs, recipe.control_epochs or recipe.epochs)
-    return recipe.model_copy(update={"epochs": epochs})
+    steps = min(filter(None, (recipe.steps, recipe.control_steps)), default=None)
+    return recipe.model_copy(update={"epochs": epochs, "steps": steps})
 
 
 def _window_jobs(

@@ -55,6 +55,18 @@ class Recipe(BaseModel):
     control_epochs: int | None = Field(
         default=None, ge=1, description="Most passes of the flow outside a window, if fewer."
     )
+    control_steps: int | None = Field(
+        default=None, ge=1, description="Most optimiser steps of that flow, if fewer."
+    )
+    pool_controls: bool = Field(
+        default=False, description="Average a star's background over its windows on one axis."
+    )
+    floor: float = Field(
+        default=0.0,
+        ge=0,
+        lt=1,
+        description="Add to both densities the background's value at this quantile (anode).",
+    )
     average_epochs: int = Field(
         default=1, ge=1, description="Last epochs whose densities are averaged (nflows only)."
     )

@@ -35,6 +35,7 @@ _FIRST_SETTINGS = """
     link.max_drho stream.min_sigma track.seed_sigma track.scan_seeds track.min_significance
     track.min_pm track.mask_radius candidate.false_per_patch candidate.min_significance
 """
+_LATER_IN_RECIPES = ("model.control_steps", "model.pool_controls", "model.floor")
 
 
 def settings_for(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -76,6 +77,7 @@ def recovered_settings(table: str, part: Part, values: Mapping[str, Any]) -> dic
 def _digested(table: str, digest: str, values: Mapping[str, Any]) -> dict[str, Any] | None:
     known = _FIRST_SETTINGS.split()
     first = {k: v for k, v in values.items() if k in known or k.startswith("model.")}
+    first = {k: v for k, v in first.items() if k not in _LATER_IN_RECIPES}
     for then in (first, dict(values)):
         covered = then if table == INJECTION_RUNS.name else settings_for(table, then)
         if hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()[:32] == digest:
