@@ -1,23 +1,24 @@
 """Search realistic fields that hold the real members of 45 known streams, and score every row.
 
-    python benchmarks/atlas.py [NAME]... [--short] [--fields] [--scan-only] [--seed N]
+    python benchmarks/atlas.py [NAME]... [--short] [--fields] [--scan-only] [--seed N]...
                                [--why] [--keep DIR] [--jobs 2]
 
 Each patch is named for a stream, and is searched blind. `--fields` adds six skies of seven
 overlapping patches, with simulated streams on unknown tracks. With `--keep`, a run goes on from the
 patches that are done, and a change to the search remakes only what it affects. `--short` takes six
 patches and switches ANODE off, as `--scan-only` does. `--why` fits each missed stream again from
-its true members. Labels need Galstreams to be installed.
+its true members. Several seeds also show how much is luck. Labels need Galstreams to be installed.
 """
 
 import argparse
 import json
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 import pyarrow.parquet as pq
 from atlas_misses import missed, report_misses, true_fits
-from atlas_scores import report, scores
+from atlas_scores import report, report_luck, scores
 from atlas_skies import atlas_centres, atlas_sky, field_centres, unknown_streams
 from common import each, scratch
 
@@ -55,6 +56,21 @@ def all_jobs(root, seed, quick):
     }
 
 
+def measure(root, seed, args):
+    jobs = all_jobs(root, seed, args.short or args.scan_only)
+    if unknown := set(args.names) - jobs.keys():
+        sys.exit(f"No sky is named {unknown.pop()}; choose from {', '.join(jobs)}.")
+    wanted = [*(args.names or (SHORT if args.short else atlas_centres()))]
+    wanted += [name for name in field_centres() if args.fields and name not in wanted]
+    results = each(search, [jobs[name] for name in wanted], args.jobs)
+    report(results)
+    if args.why:
+        alone = [result for result in results if result["sky"] not in field_centres()]
+        lost = missed([jobs[result["sky"]][0] for result in alone], alone)
+        report_misses(lost, each(true_fits, lost, args.jobs), alone)
+    return results
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these skies")
@@ -62,19 +78,11 @@ if __name__ == "__main__":
     parser.add_argument("--fields", action="store_true")
     parser.add_argument("--scan-only", action="store_true")
     parser.add_argument("--why", action="store_true")
-    parser.add_argument("--seed", type=int, default=52000)
+    parser.add_argument("--seed", type=int, action="append")
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     with scratch(args.keep) as root:
-        jobs = all_jobs(root, args.seed, args.short or args.scan_only)
-        if unknown := set(args.names) - jobs.keys():
-            parser.error(f"no sky is named {unknown.pop()}; choose from {', '.join(jobs)}")
-        wanted = [*(args.names or (SHORT if args.short else atlas_centres()))]
-        wanted += [name for name in field_centres() if args.fields and name not in wanted]
-        results = each(search, [jobs[name] for name in wanted], args.jobs)
-        report(results)
-        if args.why:
-            alone = [result for result in results if result["sky"] not in field_centres()]
-            lost = missed([jobs[result["sky"]][0] for result in alone], alone)
-            report_misses(lost, each(true_fits, lost, args.jobs), alone)
+        draws = [measure(root, seed, args) for seed in args.seed or [52000]]
+    if len(draws) > 1:
+        report_luck(draws)

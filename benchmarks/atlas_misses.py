@@ -1,74 +1,54 @@
 """Say why the atlas missed a stream, by fitting again from its true members."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow.parquet as pq
 from atlas_skies import known_members
 
 import vmduck
 from vmduck.cli.output import print_rows
-from vmduck.extinction import COLOUR_EXCESS
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.noise import default_threshold
-from vmduck.pipeline.stages.arrays import floats
-from vmduck.pipeline.stages.candidates import MASKS
-from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars, forget_patches
+from vmduck.pipeline.noise import default_noise, default_threshold
+from vmduck.pipeline.stages.lanes import SearchedStars, forget_patches
 from vmduck.pipeline.stages.star_arrays import as_stars
 from vmduck.search.tracks.whole.following import Follower
 from vmduck.search.tracks.whole.refining import from_members, maximised
 from vmduck.search.tracks.whole.sequence import Limits
 from vmduck.search.tracks.whole.significance import score
 from vmduck.search.tracks.whole.stream import Grown
-from vmduck.search.tracks.whole.surroundings import with_background
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.table import File
 
 _FEWEST, _FLANK = 6, 3.0
 _LISTED = """
-    SELECT
-        source_id, stars.ra, stars.dec, pmra, pmdec, parallax, parallax_error, phot_g_mean_mag,
-        bp_rp, 0.0::DOUBLE AS map_ebv, pmra_error AS pm_error, 1.0::DOUBLE AS error_ratio,
-        NULL::DOUBLE AS rho_parallax_pmra, NULL::DOUBLE AS rho_parallax_pmdec,
-        NULL::DOUBLE AS rho_pmra_pmdec
+    SELECT count(*)
     FROM stars JOIN truth USING (source_id), patches
     WHERE name = ? AND angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < 10
-    ORDER BY source_id
 """
 _SEARCHED = "SELECT track_stars.* FROM track_stars JOIN truth USING (source_id) WHERE name = ?"
 
 
 def true_fits(job):
     """The members in the patch and among the searched stars. Then the significance of the true
-    track, of a fit that starts there, and of the true track among stars of every kind."""
+    track, and of a fit that starts there, with the threshold that would be its own."""
     folder, name = job
     usual, files = Settings(), patch_files(folder)
     with vmduck.connect(folder) as con:
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
-        patches, masks = con.table("patches").to_arrow_table(), con.sql(MASKS).to_arrow_table()
-        listed, searched = (
-            as_stars(con.sql(query, params=[name]).to_arrow_table())
-            for query in (_LISTED, _SEARCHED)
-        )
-    cuts, gap, ruwe = usual.fiducial, usual.growth.max_gap, usual.track.max_ruwe
-    limits = Limits.within_cuts(cuts.max_g, (cuts.min_colour, cuts.max_colour))
-    dust, discs = Dust.of(files["reddening"], patches), floats(masks, "ra", "dec", "radius")
-    in_cuts = SearchedStars.of(files, patches, cuts.radius)
-    scores = np.zeros(3)
-    if len(searched) >= _FEWEST:
-        true = _true(searched, limits)
-        scores[0] = _score(true, in_cuts(true.stream.lane(_FLANK, 0)))
-        scores[1] = max([fit.score for fit in Follower(in_cuts, gap, 0.0)((true, []))], default=0)
-    if len(listed) >= _FEWEST:
-        listed = replace(listed, ebv=dust.at(listed.direction))
-        listed = replace(listed, colour=listed.colour - COLOUR_EXCESS * listed.ebv)
-        stream, read = _true(listed, limits).stream, AllStars(files["stars"], discs, dust, ruwe)
-        parallax = stream.sequence.parallax
-        stars = read(stream.lane(_FLANK, 0), parallax, 1.5 * parallax + 0.1)
-        true = _true(listed, Limits.like(stars.g))
-        scores[2] = _score(true, with_background(stars, true, [], seed=0, threads=1))
+        patches = con.table("patches").to_arrow_table()
+        ((listed,),) = con.sql(_LISTED, params=[name]).fetchall()
+        searched = as_stars(con.sql(_SEARCHED, params=[name]).to_arrow_table())
+    if len(searched) < _FEWEST:
+        return listed, len(searched), 0.0, 0.0, default_threshold()
+    colours = usual.track.min_colour, usual.track.max_colour
+    read = SearchedStars.of(files, patches, usual.fiducial.radius)
+    true = _true(searched, Limits.within_cuts(usual.fiducial.max_g, colours))
+    fits = Follower(read, usual.growth.max_gap, 0.0)((true, []))
+    scores = [_score(true, read(true.stream.lane(_FLANK, 0))), max([0, *(f.score for f in fits)])]
     forget_patches()
-    return len(listed), len(searched), *np.sqrt(np.maximum(scores, 0)).round(1).tolist()
+    stream = true.stream
+    conditions = [np.nan, np.nan, stream.width, stream.pace - 3, stream.dispersion[0] / stream.pace]
+    (threshold,) = default_noise().thresholds(usual.candidate.false_per_patch, conditions)
+    return listed, len(searched), *np.sqrt(np.maximum(scores, 0)).round(1).tolist(), threshold
 
 
 def _true(stars, limits):
@@ -86,9 +66,8 @@ def _score(true, stars):
 
 def patch_files(folder):
     snapshot = open_snapshot(folder)
-    parts = {"stars": {part.checksum: part for part in snapshot.parts_of("stars")}}
     (patch,) = snapshot.manifest.patches
-    parts |= {table: {patch: part} for table, part in snapshot.workspace.parts(patch).items()}
+    parts = {table: {patch: part} for table, part in snapshot.workspace.parts(patch).items()}
     return {
         table: {k: File(str(folder / p.file), p.meta) for k, p in own.items() if p.file and p.rows}
         for table, own in parts.items()
@@ -108,18 +87,19 @@ def missed(folders, results):
 
 
 def report_misses(jobs, fits, results):
-    rows, threshold = [], default_threshold()
-    for (folder, name), (listed, searched, true, refitted, of_all) in zip(jobs, fits, strict=True):
+    rows = []
+    for (folder, name), (listed, searched, true, refitted, threshold) in zip(
+        jobs, fits, strict=True
+    ):
         own = [r for result in results for r in result["rows"] if r["owner"] == name]
         blind = round(max([row["significance"] for row in own] + [0]), 1)
         causes = {
             "outside the patches": listed < _FEWEST,
             "seeding": refitted > threshold,
             "model": true > threshold,
-            "the cuts": of_all > threshold,
             "too little evidence": True,
         }
         cause = next(cause for cause, holds in causes.items() if holds)
-        rows.append((name, folder.name, listed, searched, blind, true, refitted, of_all, cause))
-    columns = ["missed", "patch", "listed", "searched", "blind", "true", "refitted", "all_stars"]
+        rows.append((name, folder.name, listed, searched, blind, true, refitted, threshold, cause))
+    columns = ["missed", "patch", "listed", "searched", "blind", "true", "refitted", "threshold"]
     print_rows([*columns, "cause"], sorted(rows, key=lambda row: row[-1]))

@@ -93,6 +93,16 @@ def report(results):
     _report_false_fits(results, np.median([patch["stars"] for patch in patches]))
 
 
+def report_luck(draws):
+    """Of the known streams that reach 12 in any draw of the fields, those that all draws find."""
+    rows = [[row for result in draw for row in result["rows"]] for draw in draws]
+    strong = {row["owner"] for own in rows for row in own if row["significance"] >= 12}
+    strong &= known_members().keys()
+    found = [{row["owner"] for row in own if row["is_candidate"]} for own in rows]
+    lucky = strong - set.intersection(*found)
+    print(f"\nAt 12 in any draw: {len(strong)}. Missed in some draw: {sorted(lucky)}")
+
+
 def _report_recovery(real):
     best = {row["owner"]: row for row in sorted(real, key=lambda row: row["significance"])}
     print(f"Recovered {len(best)} of {len(known_members())} streams.", end=" ")

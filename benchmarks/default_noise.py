@@ -35,6 +35,6 @@ if __name__ == "__main__":
     noise = {
         "n_discs": len(results),
         "significances": [round(row["significance"], 2) for row in fits],
-        "conditions": np.round([row["conditions"] for row in fits], 2).tolist(),
+        "conditions": np.round([row["conditions"] for row in fits], 3).tolist(),
     }
     NOISE_FILE.write_text(json.dumps(noise, separators=(",", ":")) + "\n")

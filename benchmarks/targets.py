@@ -24,7 +24,7 @@ from vmduck.search.tracks.targeted.guesses import Target
 from vmduck.search.tracks.targeted.searching import search_target
 from vmduck.search.tracks.whole.sequence import Limits
 
-LIMITS, TOLERANCE = Limits.within_cuts(20.2, (0.5, 1.0)), 0.5
+LIMITS, TOLERANCE = Limits.within_cuts(20.2, (-0.4, 1.7)), 0.5
 
 
 def rough_track(rng, name, centre):

@@ -1,5 +1,5 @@
--- The stars that pieces are fitted to: the fiducial ones and the slow ones, outside the masks.
--- The colour cut is made after dereddening, and bad solutions are left out.
+-- The stars that pieces are fitted to: giants, the horizontal branch and red dwarfs too, at any
+-- speed or height. The colour cut is made after dereddening. Masks and bad solutions are left out.
 -- One row per (patch_id, source_id). Built for each patch.
 WITH reddened AS (
     SELECT
@@ -13,7 +13,7 @@ WITH reddened AS (
     JOIN patch_features USING (patch_id)
     LEFT JOIN reddening
         ON cell_phi = floor(phi * $cells_a_degree) AND cell_lam = floor(lam * $cells_a_degree)
-    WHERE central AND bright AND off_disc
+    WHERE central AND bright
 ),
 
 passing AS (
@@ -26,7 +26,7 @@ passing AS (
         AND (
             NOT has_colour
             OR reddened.bp_rp - $colour_excess::FLOAT * reddened.ebv
-                BETWEEN $fiducial_min_colour AND $fiducial_max_colour
+                BETWEEN $track_min_colour AND $track_max_colour
         )
 ),
 

@@ -10,26 +10,26 @@ WITH members AS (
     GROUP BY source_id
 ),
 
--- How far a star got: 1 to 4 is the cut that stopped it, and 5 is the search.
+-- How far a star got: 1 if the cut in G stopped it, 2 if a later one did, and 3 to the search.
 steps AS (
     SELECT
         source_id,
-        CASE
-            WHEN NOT bright THEN 1
-            WHEN NOT in_colour THEN 2
-            WHEN NOT off_disc THEN 3
-            ELSE 4
-        END AS step,
+        if(bright, 2, 1) AS step,
+        has_colour,
         has_parallax AND has_parallax_error AS needs_parallax
     FROM star_cuts
     JOIN patch_features USING (patch_id)
     WHERE central
     UNION ALL
-    SELECT source_id, 5, true FROM track_stars
+    SELECT source_id, 3, true, true FROM track_stars
 ),
 
 furthest AS (
-    SELECT source_id, max(step) AS step, bool_and(needs_parallax) AS needs_parallax
+    SELECT
+        source_id,
+        max(step) AS step,
+        bool_and(has_colour) AS needs_colour,
+        bool_and(needs_parallax) AS needs_parallax
     FROM steps
     GROUP BY source_id
 ),
@@ -38,13 +38,12 @@ outcomes AS (
     SELECT
         source_id, candidate_id, probability, step,
         CASE
-            WHEN candidate_id IS NOT NULL OR step = 5 THEN NULL
+            WHEN candidate_id IS NOT NULL OR step = 3 THEN NULL
             WHEN step = 1 THEN if(phot_g_mean_mag IS NULL, 'no G', 'G')
-            WHEN step = 2 THEN if(bp_rp IS NULL, 'no colour', 'colour')
-            WHEN step = 3 THEN 'disc'
-            WHEN step = 4 AND needs_parallax AND parallax + parallax_error IS NULL THEN 'no parallax'
-            WHEN step = 4 AND ruwe > max_ruwe THEN 'RUWE'
-            WHEN step = 4 THEN if(  -- or it fails the colour cut once dereddened
+            WHEN step = 2 AND needs_colour AND bp_rp IS NULL THEN 'no colour'
+            WHEN step = 2 AND needs_parallax AND parallax + parallax_error IS NULL THEN 'no parallax'
+            WHEN step = 2 AND ruwe > max_ruwe THEN 'RUWE'
+            WHEN step = 2 THEN if(
                 list_contains(
                     [angular_separation(ra, dec, hole[1], hole[2]) < hole[3] FOR hole IN holes], true
                 ),
@@ -67,11 +66,11 @@ SELECT
     source_id::BIGINT AS source_id,  -- The star
     (CASE
         WHEN candidate_id IS NOT NULL THEN 'member'
-        WHEN step = 5 THEN 'searched'
+        WHEN step = 3 THEN 'searched'
         WHEN reason IS NOT NULL THEN 'cut'
         ELSE 'outside'
     END)::VARCHAR AS status,  -- member, searched, cut, or outside the last build's fiducial discs
-    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, disc, no parallax, RUWE or mask
+    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, no parallax, RUWE or mask
     candidate_id::BIGINT AS candidate_id,  -- For a member, its likeliest candidate
     probability::DOUBLE AS probability  -- Its probability there, which is above 0.5
 FROM outcomes

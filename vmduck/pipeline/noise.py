@@ -22,7 +22,8 @@ ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
 # Of `fitted_streams`, in the order of `search.tracks.hazards`.
-CONDITIONS = "[crowding, track_ebv, width, sqrt(pmra ** 2 + pmdec ** 2)]"
+_SPEED = "sqrt(pmra ** 2 + pmdec ** 2)"
+CONDITIONS = f"[crowding, track_ebv, width, {_SPEED}, pm_dispersion / ({_SPEED} + 3)]"
 _POINTS = 400  # in a disc, to measure its overlaps
 
 
@@ -49,9 +50,9 @@ def default_noise() -> "NoiseModel":
 
 def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "NoiseModel":
     """`sky` is like a row of `calibration_runs`, where an old one has no area and no conditions."""
-    from vmduck.search.tracks.hazards import NoiseModel
+    from vmduck.search.tracks.hazards import N_CONDITIONS, NoiseModel
 
-    conditions = sky["conditions"] or np.full((len(sky["significances"]), 4), np.nan)
+    conditions = sky["conditions"] or np.full((len(sky["significances"]), N_CONDITIONS), np.nan)
     n_discs = sky["n_discs"] or sky["n_patches"]
     return NoiseModel.fitted(sky["significances"], conditions, n_discs, prior)
 

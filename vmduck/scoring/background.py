@@ -4,13 +4,20 @@ It has two factors: p(proper motion | position, traits) and p(traits | position)
 are G, colour and parallax. Both also depend on the size of a star's errors.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from operator import call
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
-from vmduck.scoring.flows import fit_flows
+from vmduck.scoring.extremes import with_quasars, with_tails
+from vmduck.scoring.flows import fit_flow
+from vmduck.scoring.mixtures import fit_mixture
+from vmduck.scoring.threads import one_blas_thread
+from vmduck.scoring.training import count_steps
 from vmduck.settings.recipe import Recipe, load_recipe
 
 _KNOTS = 25
@@ -18,9 +25,11 @@ _BLUR = 0.4  # of the positions' spread: 2° in a full patch, so a flow cannot l
 _LEAST_SPREAD = 4.5  # deg: a small footprint is blurred as much
 _LEAST_CHANGE = 0.15  # a condition that varies less is left out
 _MAX_QUALITY = 1.7
-_PM_FLOWS = 4  # their densities are averaged
+_MIXTURES, _FLOWS = 2, 2  # their densities are averaged
+_MIXTURE_EFFORT = 2  # over a flow's
 _STEPS, _BATCH = 1200, 512  # for a sample that they cover _MIN_EPOCHS times
 _MIN_EPOCHS, _MAX_EPOCHS = 7, 60
+_STRAY = 0.002  # of the stars, whose traits are unrelated to each other
 _FULL_SAMPLE = 10_000
 _BLURRED_ROWS = 40_000  # a smaller sample is repeated up to this size, blurred anew each time
 
@@ -51,34 +60,44 @@ def fit_background(
     """
     rng = np.random.default_rng(seed)
     place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), _LEAST_SPREAD)
-    pm_z, pm_jacobian = to_gaussian(pm)
-    traits_z, traits_jacobian = to_gaussian(traits)
-    quality = _quality(errors, traits_z)
+    pm_z, pm_jacobian = to_gaussian(pm, keep)
+    traits_z, traits_jacobian = to_gaussian(traits, keep)
+    quality = _quality(errors, traits_z, keep)
     if conditions is not None:
         useful = conditions[:, conditions.std(axis=0) > _LEAST_CHANGE]
         quality = np.hstack([quality, useful - useful.mean(axis=0)])
 
-    def sample(x: np.ndarray, context: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.tile(np.flatnonzero(keep), min(max(_BLURRED_ROWS // keep.sum(), 1), 4))
-        # Shrinking the blurred positions by this factor keeps a linear gradient at its size.
-        blurred = (place[rows] + rng.normal(0, _BLUR, (len(rows), 2))) / (1 + _BLUR**2)
-        return x[rows], np.hstack([blurred, context[rows]])
+    recipe, given = background_recipe(int(keep.sum()), effort), np.hstack([traits_z, quality])
+    # Shrinking the blurred positions by this factor keeps a linear gradient at its size.
+    shrunk = place[keep] / (1 + _BLUR**2)
+    blur = np.r_[[_BLUR / (1 + _BLUR**2)] * 2, np.zeros(given.shape[1])]
+    copies = min(max(_BLURRED_ROWS // keep.sum(), 1), 4)
 
-    given = np.hstack([traits_z, quality])
-    samples = [sample(pm_z, given) for _ in range(_PM_FLOWS)]
-    samples += [sample(traits_z, quality) for _ in range(2 * bool(traits.shape[1]))]
-    seeds = rng.integers(2**32, size=len(samples)).tolist()
-    recipe = background_recipe(int(keep.sum()), effort)
-    flows = fit_flows(samples, recipe, seeds=seeds, threads=threads)
+    def of_motions(own: int) -> np.ndarray:
+        sizes = {"steps": _MIXTURE_EFFORT * count_steps(recipe, copies * int(keep.sum()))}
+        sizes |= {"batch_size": recipe.batch_size, "seed": own}
+        mixture = fit_mixture(pm_z[keep], np.hstack([shrunk, given[keep]]), blur, **sizes)
+        return mixture.log_prob(pm_z, np.hstack([place, given], dtype=np.float32))
 
-    def mean_density(chosen: slice, x: np.ndarray, context: np.ndarray) -> np.ndarray:
-        logs = [flow.log_prob(x, np.hstack([place, context])) for flow in flows[chosen]]
-        return logsumexp(logs, axis=0) - np.log(len(logs)) if logs else np.zeros(len(x))
+    def of_traits(own: int) -> np.ndarray:
+        if not traits.shape[1]:
+            return np.zeros(len(traits))
+        x, context = (np.tile(values[keep], (copies, 1)) for values in (traits_z, quality))
+        blurred = np.random.default_rng(own).normal(np.tile(shrunk, (copies, 1)), blur[0])
+        flow = fit_flow(x, np.hstack([blurred, context]), recipe, seed=own)
+        return flow.log_prob(traits_z, np.hstack([place, quality], dtype=np.float32))
 
-    return Background(
-        log_pm=mean_density(slice(_PM_FLOWS), pm_z, given) + pm_jacobian,
-        log_traits=mean_density(slice(_PM_FLOWS, None), traits_z, quality) + traits_jacobian,
-    )
+    work = [of_motions] * _MIXTURES + [of_traits] * _FLOWS
+    seeds = rng.integers(2**32, size=len(work)).tolist()
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        densities = np.exp(np.array(list(pool.map(call, work, seeds)), float))
+    of_pm = densities[:_MIXTURES].mean(axis=0) * np.exp(pm_jacobian)
+    of_pm = with_tails(of_pm, pm, np.zeros(len(pm)) if errors is None else errors, keep)
+    if errors is not None:
+        of_pm = with_quasars(of_pm, pm, errors, traits_z, keep)
+    stray = _STRAY * np.prod(norm.pdf(traits_z), axis=1)
+    log_traits = np.log(densities[_MIXTURES:].mean(axis=0) * (1 - _STRAY) + stray)
+    return Background(np.log(of_pm), log_traits + traits_jacobian)
 
 
 def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:
@@ -90,12 +109,19 @@ def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:
     return load_recipe("anode", sizes | {"epochs": _MAX_EPOCHS, "learning_rate": 4e-3})
 
 
-def to_gaussian(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Map each column of (n, k) smoothly to a unit Gaussian. Also gives the ln Jacobian, (n,)."""
+def to_gaussian(
+    values: np.ndarray, among: np.ndarray | slice = slice(None)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Map each column of (n, k) smoothly, so that the rows `among` become a unit Gaussian.
+
+    Also gives the ln Jacobian, (n,).
+    """
     mapped, log_jacobian = np.zeros(values.shape), np.zeros(len(values))
-    levels = np.linspace(-1, 1, _KNOTS) * ndtri(1 - 0.5 / len(values))
+    sample = values[among]
+    levels = np.linspace(-1, 1, _KNOTS) * ndtri(1 - 0.5 / max(len(sample), 2))
     for index, column in enumerate(values.T):
-        knots = np.quantile(column, [0, *ndtr(levels[1:-1]), 1])
+        column = column.astype(float)
+        knots = np.r_[column.min(), np.quantile(sample[:, index], ndtr(levels[1:-1])), column.max()]
         knots, first = np.unique(knots, return_index=True)
         if len(knots) > 1:
             curve = PchipInterpolator(knots, levels[first])
@@ -105,13 +131,13 @@ def to_gaussian(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mapped, log_jacobian
 
 
-def _quality(errors: np.ndarray | None, traits_z: np.ndarray) -> np.ndarray:
+def _quality(errors: np.ndarray | None, traits_z: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """(n, 0 or 1): how much larger a star's error is than that of stars like it."""
     if errors is None:
         return np.empty((len(traits_z), 0))
     log_error = np.log(errors)
     if traits_z.shape[1] > 1:  # the first trait is G, and not the parallax alone
         basis = np.vander(traits_z[:, 0], 4)
-        log_error = log_error - basis @ np.linalg.lstsq(basis, log_error)[0]
+        log_error = log_error - basis @ np.linalg.lstsq(basis[keep], log_error[keep])[0]
     # The few stars with extreme errors are too few to learn from.
-    return np.clip(to_gaussian(log_error[:, None])[0], -_MAX_QUALITY, _MAX_QUALITY)
+    return np.clip(to_gaussian(log_error[:, None], keep)[0], -_MAX_QUALITY, _MAX_QUALITY)

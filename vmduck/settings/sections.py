@@ -180,7 +180,9 @@ class TrackSection(Section):
     """Track fits, which go beyond the paper."""
 
     seed_sigma: float = _setting(5.0, "Protoclusters above this seed a fit")
-    scan_seeds: int = _setting(600, "Lines of the weighted scan that seed one too", ge=0)
+    min_colour: float = _setting(-0.4, "Bluest dereddened BP-RP of a searched star [mag]")
+    max_colour: float = _setting(1.7, "Reddest dereddened BP-RP of a searched star [mag]")
+    scan_seeds: int = _setting(900, "Lines of the weighted scan that seed one too", ge=0)
     min_significance: float = _setting(6.0, "Weaker fits are not kept", ge=4, le=6.5)
     min_pm: float = _setting(0.5, "Slower fits are dropped, as quasars crowd there [mas/yr]", ge=0)
     mask_radius: float = _setting(
@@ -189,6 +191,10 @@ class TrackSection(Section):
     max_ruwe: float = _setting(
         1.4, "A star with a larger RUWE is left out of the search for tracks", ge=1
     )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        return self._require_below("min_colour", "max_colour")
 
 
 class DustSection(Section):

@@ -1,12 +1,16 @@
 """Track fits in a toy field whose background is known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from vmduck.search.tracks.field import PM_X, Visibility
-from vmduck.search.tracks.model import Seed, Track
+from vmduck.search.tracks.crowds import thinned
+from vmduck.search.tracks.field import Visibility, sort_key
+from vmduck.search.tracks.model import Seed, Track, polynomial
 from vmduck.search.tracks.patch import find_tracks
+from vmduck.search.tracks.tails import tail_seeds
 
 CENTRES = (np.arange(100) + 0.5) * 0.2 - 10
 DISC = Visibility(10.0, 1.0 * (np.hypot(*np.meshgrid(CENTRES, CENTRES)) < 10), 20.0, (0.5, 1.0))
@@ -28,10 +32,10 @@ def stream(rng, n, angle, pm, width=0.25):
     return np.array([u * cos - v * sin, u * sin + v * cos, *motion.T, g, colour]).T
 
 
-def search(*parts, photometry=True, errors=True, threads=1):
+def search(*parts, photometry=True, errors=True, threads=1, seeds=(), scan=40):
     """The fits, and the part that each star of the sorted field came from."""
     stars, origin = np.vstack(parts), np.repeat(np.arange(len(parts)), [len(p) for p in parts])
-    order = np.argsort(stars[:, PM_X])
+    order = np.argsort(sort_key(*stars.T[:3]))
     stars, origin, ones = stars[order], origin[order], np.ones(len(stars))
     field = np.column_stack(
         [
@@ -42,10 +46,11 @@ def search(*parts, photometry=True, errors=True, threads=1):
             np.nan * ones,
             norm.pdf(stars[:, 2:4], scale=5).prod(axis=1),
             N_FIELD / (np.pi * 100) / (2 if photometry else 1) * ones,
+            sort_key(*stars.T[:3]),
         ]
-    )
-    options = {"scan_seeds": 40, "min_score": 36, "min_speed": 0.5, "threads": threads}
-    return find_tracks(lambda *_: field, len(field), DISC, [], **options), origin
+    ).astype(np.float32)
+    options = {"scan_seeds": scan, "min_score": 36, "min_speed": 0.5, "threads": threads}
+    return find_tracks(lambda *_: field, len(field), DISC, seeds, **options)[0], origin
 
 
 def members(fit, origin):
@@ -110,3 +115,70 @@ def test_a_slow_stream_is_kept_unless_it_is_at_rest_like_the_quasars(pm, n_found
     rng = np.random.default_rng(5)
     found, _ = search(background(rng), stream(rng, 150, 0.7, pm))
     assert sum(fit.score > 80 for fit in found) == n_found
+
+
+def test_a_faint_dwarf_lends_no_evidence_to_a_line():
+    rng = np.random.default_rng(6)
+    dwarf = stream(rng, 25, 0.0, (6, -5))
+    dwarf[:, :2], dwarf[:, 2:4] = (
+        rng.normal((3, 2), 0.12, (25, 2)),
+        rng.normal((6, -5), ERROR, (25, 2)),
+    )
+    found, _ = search(background(rng), dwarf)
+    assert max([0, *(fit.score for fit in found)]) < 70
+
+
+def test_a_stream_three_degrees_long_is_no_clump():
+    rng = np.random.default_rng(7)
+    short = stream(rng, 400, 0.0, (6, -5), width=0.1)
+    found, origin = search(background(rng), short[np.abs(short[:, 0]) < 1.5])
+    assert found[0].score > 200 and (members(found[0], origin) == 1).sum() > 50
+
+
+def test_a_clusters_own_stars_seed_its_tails():
+    rng = np.random.default_rng(8)
+    cluster = stream(rng, 200, 0.0, (6, -5))
+    cluster[:, 2:4] = rng.normal((6, -5), ERROR, (200, 2))
+    rows = np.column_stack(
+        [cluster[:, :4], np.full(200, ERROR**2), cluster[:, 4:], np.full((200, 2), np.nan)]
+    )
+    seeds = tail_seeds(-np.sin(0.7), np.cos(0.7), rows.astype(np.float32), DISC)
+    found, origin = search(background(rng), stream(rng, 60, 0.7, (6, -5)), seeds=seeds, scan=0)
+    assert found[0].score > 120 and (members(found[0], origin) == 1).mean() > 0.8
+
+
+def test_a_fit_that_starts_across_a_wide_stream_turns():
+    rng = np.random.default_rng(9)
+    across = Seed(np.pi / 2, 0.0, -2, 4, 0.8, -9.0, 4.0, 0.3)
+    parts = background(rng), stream(rng, 200, 0.0, (-9, 4), width=1.0)
+    found, origin = search(*parts, seeds=[across], scan=0)
+    assert (members(found[0], origin) == 1).sum() > 150
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_stars_near_a_track_are_those_of_a_brute_force_search(seed):
+    rng = np.random.default_rng(seed)
+    stars = background(rng)
+    field = np.zeros((len(stars), 12), np.float32)
+    field[:, :4], field[:, 4], field[:, 11] = stars[:, :4], ERROR**2, sort_key(*stars.T[:3])
+    field = field[np.argsort(field[:, 11])]
+    track = Track.from_seed(Seed(rng.uniform(0, 3), 2.0, -10, 10, 0.3, 2.0, 1.0, 0.4), DISC)
+    track = replace(track, path=rng.normal(0, 2, 4), motion=rng.normal(0, 2, (3, 2)))
+    u, v = track.frame(*field.T[:2].astype(float))
+    miss2 = np.square(np.array(track.pm(u)) - field.T[2:4]).sum(axis=0)
+    near = (np.abs(v - polynomial(track.path, u)) < 1.5) & (miss2 < 2**2 + (3.5 * ERROR) ** 2)
+    assert near.any() and sorted(track.near(field, 1.5, 2.0)) == np.flatnonzero(near).tolist()
+
+
+def test_thinning_a_crowd_keeps_the_sum_of_its_odds():
+    rng = np.random.default_rng(0)
+    stars, field = background(rng, 200_000), np.full((200_000, 12), np.nan, np.float32)
+    field[:, :4], field[:, 4], field[:, 5:7] = stars[:, :4], ERROR**2, stars[:, 4:]
+    field[:, 9], field[:, 10] = norm.pdf(stars[:, 2:4], scale=5).prod(axis=1), 30_000
+    rows, fewer = thinned(field, DISC)
+    track = Track.from_seed(Seed(0.0, 0.0, -10, 10, 2.0, 0.0, 0.0, 1.0), DISC)
+    whole, part = (track.terms(stars, DISC) for stars in (field, fewer))
+    assert len(rows) < 0.6 * len(field)
+    assert part.unit_odds @ part.pm_ratio == pytest.approx(
+        whole.unit_odds @ whole.pm_ratio, rel=0.1
+    )

@@ -13,9 +13,10 @@ _CUTS = {
     "true": "too near (patch.max_parallax)",
     "central": "too far from a patch centre (fiducial.radius)",
     "bright": "too faint or without G (fiducial.max_g)",
-    "in_colour": "outside the colour cut or without BP-RP (fiducial.min_colour, max_colour)",
-    "off_disc": "in the disc (fiducial.min_z95)",
+    "fitted OR (in_colour AND off_disc)": "masked, or cut on colour (track.min_colour, max_colour)",
     "fitted": "masked, or cut on parallax, RUWE or dereddened colour, for candidates only",
+    "in_colour": "outside the colour cut (fiducial.min_colour, max_colour), for streams only",
+    "off_disc": "in the disc (fiducial.min_z95), for streams only",
     "moving": "too slow (fiducial.min_pm), for streams only",
     "scored": "in no search region (search.min_stars), for streams only",
 }

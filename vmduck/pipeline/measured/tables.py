@@ -16,7 +16,7 @@ CALIBRATION_RUNS = Table.declare(
         significances DOUBLE[] -- The significance of each of its `fitted_streams`
         stream_sigmas DOUBLE[] -- The sigma of each of its `streams`
         n_discs DOUBLE -- The area that it searched, in fiducial discs
-        conditions DOUBLE[][] -- The crowding, E(B-V), width and speed of each of those fits
+        conditions DOUBLE[][] -- The crowding, E(B-V), width, speed and heat of each of those fits
     """,
 )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,9 +27,10 @@ LIMITS = f"""
     SELECT
         patch_id,
         least($fiducial_max_g, max(phot_g_mean_mag)) AS max_g,
-        greatest($fiducial_min_colour, min(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS blue,
-        least($fiducial_max_colour, max(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS red
+        greatest($track_min_colour, min(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS blue,
+        least($track_max_colour, max(bp_rp - {COLOUR_EXCESS} * map_ebv)) AS red
     FROM track_stars
+    WHERE {{where}}
     GROUP BY patch_id
 """
 MASKS = """
@@ -48,7 +49,10 @@ MASKS = """
     FITTED_TRACKS,
     FITTED_PIECES,
     reads={
-        "fits": f"SELECT * FROM track_fits JOIN ({LIMITS}) USING (patch_id) ORDER BY fit_id",
+        "fits": f"""
+            SELECT * FROM track_fits JOIN ({LIMITS.format(where="true")}) USING (patch_id)
+            ORDER BY fit_id
+        """,
         "members": """
             SELECT * FROM track_members JOIN track_stars USING (patch_id, source_id)
             ORDER BY fit_id, source_id
@@ -66,7 +70,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=7,
+    version=8,
     cost=4,
 )
 def fitted_streams(
@@ -76,7 +80,7 @@ def fitted_streams(
         return [{}, {}, {}, {}]
     from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars, forget_patches
     from vmduck.search.tracks.whole.assembling import assemble
-    from vmduck.search.tracks.whole.breadth import Breadth
+    from vmduck.search.tracks.whole.breadth import Breadth, with_breadths
     from vmduck.search.tracks.whole.census import Census
     from vmduck.search.tracks.whole.completing import complete
     from vmduck.search.tracks.whole.following import Follower
@@ -88,10 +92,8 @@ def fitted_streams(
         grow_all = _fitting(run, follower, (0.0, 0.5), fits.num_rows)
         found = assemble(_pieces(fits, members), grow_all, floor, growth["max_gap"])
         widths = _fitting(run, Breadth(searched), (0.5, 0.5), 1)([(one.grown, []) for one in found])
-        found = [
-            replace(one, breadth=width, surroundings=_surroundings(one))
-            for one, width in zip(found, widths, strict=True)
-        ]
+        found = with_breadths(found, widths)
+        found = [replace(one, surroundings=_surroundings(one)) for one in found]
     finally:
         forget_patches()
 
@@ -121,9 +123,7 @@ def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
     for fit, (fit_id, rows) in zip(fits.to_pylist(), groups(members, "fit_id"), strict=True):
         stars, p = as_stars(rows), rows["probability"].to_numpy()
         if len(stars) >= 3:
-            limits = Limits.within_cuts(
-                fit["max_g"], (fit["blue"], max(fit["red"], fit["blue"] + 0.01))
-            )
+            limits = Limits.within_cuts(fit["max_g"], (fit["blue"], fit["red"]))
             stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], limits)
             pieces.append(Found(Grown(stream, fit["significance"] ** 2, stars, p), (fit_id,)))
     return pieces
@@ -158,16 +158,10 @@ def _fitting(
 
 
 def _alone(fit: Callable[[Any], Any], work: Any) -> Any:
-    """The matrices are small, so further threads would only spin, and could change the last bit."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    from vmduck.scoring.threads import one_blas_thread
+
+    with one_blas_thread():
         return fit(work)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]:

@@ -15,7 +15,7 @@ FALSE_ALARMS = Table.declare(
     columns="""
         candidate_id BIGINT -- The fit
         expected_false DOUBLE -- False ones expected to stand out as far, in all the searched sky
-        threshold DOUBLE -- The significance it must exceed, for its crowding, dust, width and speed
+        threshold DOUBLE -- The significance it must exceed, for its field, width, speed and heat
         calibration VARCHAR -- The sky without streams that these figures come from
         usual_threshold DOUBLE -- The threshold of a thin fit in a clear, sparse field
     """,
@@ -35,7 +35,7 @@ FALSE_ALARMS = Table.declare(
     settings=["candidate", "fiducial.radius"],
     data=[noise.NOISE_FILE],
     per_patch=False,
-    version=4,
+    version=5,
 )
 def false_alarms(
     run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table

@@ -23,6 +23,7 @@ from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
 _KEPT_STARS = 10_000_000  # of patches, in each process: under 1 GB
+_AT_ONCE = 500_000  # rows that are converted
 _STRETCH = 12.0  # deg of a lane that one query reads
 _PARALLAX_ERRORS = 4.0  # a star this far beyond a stream's parallax is no member
 
@@ -165,11 +166,15 @@ class AllStars:
 
 
 # Each lane goes through its patches in turn, so dropping the oldest would drop the next needed.
-@cached(RRCache(_KEPT_STARS, getsizeof=len), lock=Lock())
+@cached(RRCache(_KEPT_STARS, getsizeof=lambda stars: min(len(stars), _KEPT_STARS)), lock=Lock())
 def _patch(stars: str, background: str) -> Stars:
     """Both files are in order of source_id."""
-    return as_stars(pq.ParquetFile(stars).read(), pq.ParquetFile(background).read()).held_as(
-        np.float32
+    rows, densities = (pq.ParquetFile(path).read() for path in (stars, background))
+    return Stars.joined(
+        [
+            as_stars(rows.slice(k, _AT_ONCE), densities.slice(k, _AT_ONCE)).held_as(np.float32)
+            for k in range(0, rows.num_rows, _AT_ONCE)
+        ]
     )
 
 

@@ -53,13 +53,14 @@ TARGET_MEMBERS = Table.declare(
         "targets": "SELECT * FROM targets ORDER BY target, point",
         "patches": "SELECT patch_id, ra, dec, radius FROM patches ORDER BY patch_id",
         "limits": f"""
-            SELECT max(max_g) AS max_g, min(blue) AS blue, max(red) AS red FROM ({LIMITS})
-            WHERE EXISTS (FROM targets)
+            SELECT max(max_g) AS max_g, min(blue) AS blue, max(red) AS red
+            FROM ({LIMITS.format(where="EXISTS (FROM targets)")})
         """,
     },
     scans=["track_stars", "track_background"],
     settings=["seed", "fiducial.radius"],
     per_patch=False,
+    version=2,
 )
 def target_results(
     run: Run, targets: pa.Table, patches: pa.Table, limits: pa.Table
@@ -74,7 +75,7 @@ def target_results(
 
     read = SearchedStars.of(run.files, patches, run.settings["fiducial.radius"])
     max_g, blue, red = np.nan_to_num(floats(limits, "max_g", "blue", "red")[0], nan=20.0)
-    cuts = Limits.within_cuts(max_g, (blue, max(red, blue + 0.01)))
+    cuts = Limits.within_cuts(max_g, (blue, red))
     names, results, members = targets["target"].to_numpy(), [], []
     try:
         for k, name in enumerate(each := np.unique(names).tolist()):
@@ -91,9 +92,11 @@ def target_results(
                 "false_alarm": found.false_alarm,
                 "density_limit": found.limit,
             }
-            if found.fit and found.false_alarm < DETECTED_BELOW:
+            if found.false_alarm < DETECTED_BELOW:
+                row["outcome"] = "detected"
+            if found.fit and row["outcome"] == "detected":
                 whole, stars, _ = describe(found.fit)
-                row |= {column: whole[column] for column in _FITTED} | {"outcome": "detected"}
+                row |= {column: whole[column] for column in _FITTED}
                 row["significance"] = np.sqrt(max(found.fit.score, 0))
                 members.append({"target": name, **stars})
             results.append(row)

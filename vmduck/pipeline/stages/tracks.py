@@ -1,23 +1,14 @@
 """Fit stream-plus-background mixtures in each patch."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pyarrow as pa
 
-from vmduck.pipeline.stages.arrays import derived_seed, floats, stack
-from vmduck.pipeline.stages.footprints import read_footprint
+from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
-if TYPE_CHECKING:
-    from vmduck.search.tracks.field import Visibility
-    from vmduck.search.tracks.model import Seed
-    from vmduck.search.tracks.whole.stars import Stars
-
 _MIN_STARS = 300  # to fit a background
 _MIN_PROBABILITY = 0.01
-_MAP_CELLS = 100
 
 TRACK_FITS = Table.declare(
     "track_fits",
@@ -59,13 +50,52 @@ TRACK_BACKGROUND = Table.declare(
     """,
 )
 
+FAINT_CLUMPS = Table.declare(
+    "faint_clumps",
+    "Spots of stars that share a motion and a sequence, but are too faint for a mask: dwarfs and "
+    "clusters. Track fits count them as background. Patches that overlap may each list one.",
+    key=["clump_id"],
+    columns="""
+        clump_id BIGINT -- The clump
+        patch_id BIGINT -- Its patch
+        ra DOUBLE -- Right ascension [deg]
+        dec DOUBLE -- Declination [deg]
+        pmra DOUBLE -- Proper motion in RA, times cos Dec [mas/yr]
+        pmdec DOUBLE -- Proper motion in Dec [mas/yr]
+        n_stars DOUBLE -- Sum of its stars' probabilities
+        significance DOUBLE -- √(2 ln L) of its stars alone. Its false-alarm rate is not known.
+    """,
+)
+
+# Some stars in the middle of each cluster or dwarf, with the columns of `track_stars`.
+_HOSTS = """
+    SELECT
+        spot_id, spot.phi AS x, spot.lam AS y, star.* EXCLUDE (phi, lam),
+        coalesce(ebv, 0) AS map_ebv, NULL::FLOAT AS error_ratio, NULL::FLOAT AS rho_parallax_pmra,
+        NULL::FLOAT AS rho_parallax_pmdec, NULL::FLOAT AS rho_pmra_pmdec
+    FROM dense_spots AS spot
+    JOIN patch_stars AS star ON abs(star.lam - spot.lam) < spot.radius
+        AND angular_separation(star.phi, star.lam, spot.phi, spot.lam) < spot.radius / 2
+    LEFT JOIN reddening ON cell_phi = floor(spot.phi * $cells_a_degree)
+        AND cell_lam = floor(spot.lam * $cells_a_degree)
+    WHERE coalesce(phot_g_mean_mag < $fiducial_max_g, true)
+        AND angular_separation(spot.phi, spot.lam, 0, 0) < $fiducial_radius + 2
+    QUALIFY row_number() OVER (PARTITION BY spot_id ORDER BY hash(source_id), source_id) <= 600
+    ORDER BY spot_id, source_id
+"""
+
 
 @python_step(
     TRACK_FITS,
     TRACK_MEMBERS,
     TRACK_BACKGROUND,
+    FAINT_CLUMPS,
     reads={
-        "stars": "SELECT * FROM track_stars ORDER BY source_id",
+        "hosts": _HOSTS,
+        "stars": """
+            SELECT * EXCLUDE (patch_id, phi, lam, pm_phi, pm_lam) FROM track_stars
+            ORDER BY source_id
+        """,
         "starts": """
             SELECT * FROM protoclusters WHERE sigma > $track_seed_sigma ORDER BY protocluster_id
         """,
@@ -73,31 +103,36 @@ TRACK_BACKGROUND = Table.declare(
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial"],
-    version=6,
-    cost=12,
+    version=7,
+    cost=18,
 )
 def track_fits(
-    run: Run, stars: pa.Table, starts: pa.Table, masks: pa.Table, footprint: pa.Table
+    run: Run,
+    stars: pa.Table,
+    starts: pa.Table,
+    hosts: pa.Table,
+    masks: pa.Table,
+    footprint: pa.Table,
 ) -> list[Columns]:
     if stars.num_rows < _MIN_STARS:
-        return [{}, {}, {}]
+        return [{}, {}, {}, {}]
+    from vmduck.pipeline.stages.patch_fields import PatchField, cluster_seeds, frame_of, line_seeds
+    from vmduck.search.tracks.clumps import Clump, background_factor
     from vmduck.search.tracks.patch import find_tracks
 
-    patch_id = footprint["patch_id"][0].as_py()
-    own, position, pm = _in_the_patch(stars, footprint)
-    selection = _selection(run, own, masks, footprint)
-    background = {"patch_id": patch_id, "source_id": own.source_id}
+    patch_id, own = footprint["patch_id"][0].as_py(), PatchField.of(run, stars, masks, footprint)
+    background, selection = {"patch_id": patch_id, "source_id": own.source_id}, own.selection
 
     def field_without(members: np.ndarray, strips: np.ndarray) -> np.ndarray:
-        field, densities = _field(run, (own, position, pm), selection, footprint, members, strips)
+        field, densities = own.with_background(run, patch_id, members, strips)
         background.update(densities)
         return field
 
-    fits = find_tracks(
+    fits, clumps = find_tracks(
         field_without,
         stars.num_rows,
         selection,
-        _seeds(starts, selection.radius),
+        line_seeds(starts, selection.radius) + cluster_seeds(hosts, footprint, selection),
         scan_seeds=run.settings["track.scan_seeds"],
         min_score=run.settings["track.min_significance"] ** 2,
         min_speed=run.settings["track.min_pm"],
@@ -119,76 +154,13 @@ def track_fits(
             "parallax": np.nan if stars["parallax"].null_count else main.locus.parallax,
         }
         summaries.append(ids | summary)
-    return [stack(summaries), stack(members), stack([background])]
-
-
-def _in_the_patch(rows: pa.Table, patch: pa.Table) -> tuple["Stars", np.ndarray, np.ndarray]:
-    """The stars, and their positions and motions in the patch's frame, sorted as a field is."""
-    from vmduck.geometry import GreatCircle
-    from vmduck.pipeline.stages.star_arrays import as_stars
-
-    frame = GreatCircle.centred_on(patch["ra"][0].as_py(), patch["dec"][0].as_py())
-    stars = as_stars(rows).seen_from(frame)
-    stars = stars.take(np.argsort(stars.pm1, kind="stable"))
-    return stars, np.column_stack([stars.phi1, stars.phi2]), np.column_stack([stars.pm1, stars.pm2])
-
-
-def _selection(run: Run, stars: "Stars", masks: pa.Table, footprint: pa.Table) -> "Visibility":
-    from vmduck.search.tracks.field import Visibility
-
-    cuts = run.section("fiducial")
-    radius = cuts["radius"]
-    centres = ((np.arange(_MAP_CELLS) + 0.5) * 2 / _MAP_CELLS - 1) * radius
-    x, y = np.meshgrid(centres, centres, indexing="ij")
-    coverage = read_footprint(footprint).at(x, y) * (np.hypot(x, y) < radius)
-    for phi, lam, size in floats(masks, "phi", "lam", "radius"):
-        coverage[np.hypot((x - phi) * np.cos(np.radians(lam)), y - lam) < size] = 0
-    g, colour = stars.g, stars.colour
-    # A catalogue may stop short of the cuts. fmin and fmax pass over a missing feature's NaN.
-    blue, red = np.fmax(cuts["min_colour"], colour.min()), np.fmin(cuts["max_colour"], colour.max())
-    faintest = round(float(np.fmin(cuts["max_g"], g.max())), 2)
-    return Visibility(radius, coverage, faintest, (blue, max(red, blue + 0.01)))
-
-
-def _seeds(protoclusters: pa.Table, radius: float) -> list["Seed"]:
-    from vmduck.search.tracks.model import Seed
-
-    return [
-        Seed(np.radians(theta), -rho, -radius, radius, 0.3, pm_phi, pm_lam, 0.7)
-        for rho, theta, pm_phi, pm_lam in floats(protoclusters, "rho", "theta", "pm_phi", "pm_lam")
-    ]
-
-
-def _field(
-    run: Run,
-    placed: tuple["Stars", np.ndarray, np.ndarray],
-    selection: "Visibility",
-    patch: pa.Table,
-    members: np.ndarray,
-    strips: np.ndarray,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The array that `search.tracks.field` describes, and its freshly fitted background."""
-    from vmduck.scoring.background import fit_background
-
-    seed = derived_seed(run.settings["seed"], patch["patch_id"][0].as_py(), "background")
-    stars, position, pm = placed
-    keep = np.random.default_rng(seed).random(len(stars)) >= np.minimum(members, 0.99)
-    traits = np.column_stack([stars.g, stars.colour, stars.parallax])
-    errors = np.sqrt(stars.pm_covariance[:, :2].mean(axis=1))
-    # Users cut proper motions along RA and Dec, so those axes suit the flows, except near a pole.
-    near_pole = abs(patch["dec"][0].as_py()) + selection.radius > 70
-    background = fit_background(
-        position,
-        pm if near_pole else stars.pm,
-        traits[:, ~np.isnan(traits[0])],
-        np.maximum(errors, 1e-4) if errors.any() else None,
-        keep & ~strips,
-        seed=seed,
-        threads=run.threads,
-        conditions=stars.conditions,
-    )
-    surface = selection.surface_density(position[:, 0], position[:, 1], keep)
-    of_pm, of_traits = np.maximum(np.exp([background.log_pm, background.log_traits]), 1e-12)
-    columns = [position, pm, errors**2, traits, stars.parallax_variance, of_pm, of_traits * surface]
-    densities = {"surface_density": surface, "trait_density": of_traits, "pm_density": of_pm}
-    return np.column_stack(columns), densities
+    background["trait_density"] *= background_factor(clumps, *own.measured.T[:2])
+    x, y, pm_x, pm_y, n_stars, scores = np.reshape(clumps, (-1, len(Clump._fields))).T
+    sky = *frame_of(footprint).to_sky(x, y), *frame_of(footprint).unrotate_pm(x, y, pm_x, pm_y)
+    faint = dict(zip(("ra", "dec", "pmra", "pmdec"), sky, strict=True)) | {
+        "clump_id": patch_id * 10_000 + 1 + np.arange(len(clumps)),
+        "patch_id": np.full(len(clumps), patch_id),
+        "n_stars": n_stars,
+        "significance": np.sqrt(scores),
+    }
+    return [stack(summaries), stack(members), stack([background]), faint]

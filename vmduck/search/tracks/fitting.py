@@ -13,7 +13,9 @@ _PATH_PRIOR = np.array([1e3, 5.0, 1.0, 0.25])  # deg at u = SCALE
 # A turn of the sky by SCALE changes a proper motion by about this share of itself.
 _MOTION_PRIOR = np.array([1e3, 0.15, 0.03])
 COLDNESS = 0.02  # prior on dispersion over speed: 4 km/s in 200
-_HOPELESS = 1e-3  # a star with lower odds is set aside until the next round
+HOTTEST = 2.5  # times that. A hotter fit takes up the field's own halo.
+_HOPELESS = 3e-3  # a star with lower odds is set aside until the next round
+_BEYOND = 5.0  # deg that an end may move in one round
 _MIN_BINS = 2
 _ROUNDS = 4  # iterations between choices of the nearby stars
 
@@ -28,7 +30,8 @@ def fit_track(
     score = 0.0
     for _ in range(rounds):
         slack = 3.5 * track.dispersion + 0.06 * np.hypot(*track.middle_pm(selection)) + 0.2
-        stars = field.take(track.near(field, 4 * track.width + 0.4, slack), axis=0)
+        rows = track.near(field, 3.5 * track.width + 0.4, slack, _BEYOND)
+        stars = field.take(track.locus.plausible(field, rows, selection), axis=0)
         exposure = track.exposure(selection)
         for iteration in range(_ROUNDS):
             terms = track.terms(stars, selection)
@@ -95,13 +98,13 @@ def _maximise(
     weight = p * (track.dispersion**2 / variance) ** 2
     cold = COLDNESS * speed
     dispersion2 = (weight @ excess + 3 * cold**2) / (weight.sum() + 3)
-    hottest = 4 * cold + (0.0 if errors2.any() else 1.5)  # unknown errors count as dispersion
+    hottest = HOTTEST * cold + (0.0 if errors2.any() else 1.5)  # unknown errors count as dispersion
     return replace(
         track,
         path=path,
         width=min(max(width, WIDTHS[0]), WIDTHS[1]),
         motion=motion,
-        dispersion=min(np.sqrt(max(dispersion2, cold**2 / 4)), hottest),
+        dispersion=min(np.sqrt(max(dispersion2, cold**2 / 9)), hottest),
         locus=track.locus.refitted(stars, selection, p, terms.on_curve[likely]),
         penalty=path_penalty + motion_penalty,
     )

@@ -1,4 +1,4 @@
-"""How far noise reaches depends on a fit's crowding, dust, width and speed.
+"""How far noise reaches depends on a fit's crowding, dust, width, speed and heat.
 
 Noise fits exceed `_PIVOT` by an amount that follows a Weibull distribution, whose scale is
 exp(hazards @ slopes). Dividing by that scale puts all fits on one level, where they are counted.
@@ -15,16 +15,19 @@ from vmduck.search.tracks.false_alarms import Noise
 _PIVOT = 6.0
 _SLOPE_PRIOR = 0.05
 _FEWEST = 100  # noise fits to learn slopes from
-# Stars in a deg², E(B-V), width in deg, and speed in mas/yr. A fit beyond the range that the
-# built-in skies cover counts as at its end.
-_USUAL, _LEAST, _MOST = np.array([[600, 0.03, 0.3, 6], [400, 0, 0.1, 1], [1e4, 0.4, 1.75, 25]])
-_CLEAR = np.array([0, 0.05, 0, 0])  # E(B-V) that makes no difference
+# Stars in a deg², E(B-V), width in deg, speed in mas/yr, and heat: the dispersion over the speed
+# plus 3 mas/yr. A fit beyond the range that the built-in skies cover counts as at its end.
+_USUAL = np.array([1400, 0.03, 0.3, 6, 0.025])
+_LEAST, _MOST = np.array([[900, 0, 0.1, 1, 0.025], [2e4, 0.4, 2.0, 40, 0.05]])
+_CLEAR = np.array([0, 0.05, 0, 0, 0])  # E(B-V) that makes no difference
+_SPAN = np.array([1, 1, 1, 1, 3])  # heat has a short range, and hot fits take up the field's halo
+N_CONDITIONS = len(_USUAL)
 
 
 def hazards(conditions: ArrayLike) -> np.ndarray:
-    """(n, 4) of order one, from crowding, E(B-V), width and speed. NaN counts as usual."""
-    given = np.clip(np.reshape(np.asarray(conditions, float), (-1, 4)), _LEAST, _MOST)
-    return np.nan_to_num(np.log((given + _CLEAR) / (_USUAL + _CLEAR)))
+    """(n, 5) of order one, from crowding, E(B-V), width, speed and heat. NaN counts as usual."""
+    given = np.clip(np.reshape(np.asarray(conditions, float), (-1, N_CONDITIONS)), _LEAST, _MOST)
+    return np.nan_to_num(np.log((given + _CLEAR) / (_USUAL + _CLEAR))) * _SPAN
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class NoiseModel:
     ) -> "NoiseModel":
         """From the fits in a sky without streams, as large as `n_discs` fiducial discs."""
         found, own = np.asarray(significances, float), hazards(conditions)
-        slopes = _slopes(found, own, prior.slopes if prior else np.zeros(4))
+        slopes = _slopes(found, own, prior.slopes if prior else np.zeros(N_CONDITIONS))
         levels = _stretched(found, -own @ slopes)
         return cls(Noise(levels, n_discs, prior.usual.scale if prior else None), slopes)
 

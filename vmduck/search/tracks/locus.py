@@ -5,33 +5,62 @@ numerous, and that the curve does not zigzag.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cache
 
 import numpy as np
 from numba import njit
 from scipy.special import ndtr
 
-from vmduck.search.tracks.field import COLOUR, PARALLAX, PARALLAX_VARIANCE, G, Visibility
+from vmduck.search.tracks.field import (
+    COLOUR,
+    PARALLAX,
+    PARALLAX_VARIANCE,
+    REST_DENSITY,
+    G,
+    Visibility,
+)
 
 _STEP, _KNOTS = 0.5, 16  # mag; knots run from the faint limit to 7.5 mag brighter
-_COUNT_SLOPE = 0.75  # prior: ln(counts) for each magnitude
-_COUNT_PRIOR = 25.0  # the stars that this prior is worth
-_COLOUR, _COLOUR_SPREAD = 0.7, 0.3  # prior on the curve, mag
-_SLOPE, _BEND = 0.07, 0.04  # prior on its first and second differences, mag
+_COUNT_SLOPE = 0.55  # prior: ln(counts) for each magnitude
+_COUNT_PRIOR = 15.0  # the stars that this prior is worth
+_COLOUR = 0.8  # prior on the curve, mag
+CURVE_PRIOR = ((0.25, 2.5), (0.03, 0.7))  # its departures from that: amplitudes and lengths, mag
 _SCATTER, _SCATTER_PRIOR = 0.022, 8.0  # of bright stars about it, mag; the stars that is worth
 _OFF_CURVE = 0.08  # share of members with any colour: binaries, horizontal branch, bad photometry
 _PARALLAX, _PARALLAX_SPREAD = 0.1, 0.2  # prior, mas
-_PARALLAX_DEPTH = 0.04  # mas: depth of the stream, and Gaia's systematic errors
+_PARALLAX_DEPTH = 0.035  # mas: depth of the stream, and Gaia's systematic errors
+_COMMON = 30.0  # of REST_DENSITY: such a star off the curve has odds under a hundredth
 _ROOT_2PI = np.sqrt(2 * np.pi)
 
 _WIDTHS = _STEP * np.r_[0.5, np.ones(_KNOTS - 2), 0.5]
 _PRIOR_COUNTS = np.exp(-_COUNT_SLOPE * _STEP * np.arange(_KNOTS))
 _PRIOR_COUNTS /= _PRIOR_COUNTS @ _WIDTHS
-_CURVE_PRECISION = sum(
-    rows.T @ rows
-    for order, size in enumerate((_COLOUR_SPREAD, _SLOPE, _BEND))
-    for rows in [np.diff(np.eye(_KNOTS), order, axis=0) / size]
+_GAPS = _STEP * np.subtract.outer(np.arange(_KNOTS), np.arange(_KNOTS))
+_CURVE_PRECISION = np.linalg.inv(
+    sum(size**2 * np.exp(-0.5 * (_GAPS / length) ** 2) for size, length in CURVE_PRIOR)
+    + 0.004**2 * np.eye(_KNOTS)
 )
+
+
+class Start(IntEnum):
+    """Loose first guesses. They only start a fit, and add nothing to its evidence."""
+
+    FARTHEST = 0  # redder when brighter
+    FAR = 1
+    MIDDLE = 2  # mostly of one colour
+    NEAR = 3  # redder when fainter
+    NEAREST = 4
+
+
+# At G = 14, 17.5 and 20, the colour and its spread. Then the parallax and its spread.
+_STARTS = {
+    Start.FARTHEST: ((1.55, 1.07, 0.88), (0.15, 0.08, 0.06), 0.01, 0.01),
+    Start.FAR: ((1.25, 0.92, 0.68), (0.12, 0.06, 0.08), 0.04, 0.02),
+    Start.MIDDLE: ((1.05, 0.75, 0.67), (0.15, 0.11, 0.07), 0.1, 0.04),
+    Start.NEAR: ((0.9, 0.64, 0.98), (0.15, 0.07, 0.14), 0.24, 0.07),
+    Start.NEAREST: ((0.7, 0.85, 1.45), (0.15, 0.13, 0.2), 0.5, 0.16),
+}
 
 
 @dataclass(frozen=True)
@@ -45,9 +74,8 @@ class Locus:
     penalty: float = 0.0  # minus the ln prior
 
     @classmethod
-    def unknown(cls) -> "Locus":
-        flat = np.ones(_KNOTS)
-        return cls(_PRIOR_COUNTS, _COLOUR * flat, 0.12**2 * flat, _SCATTER, _PARALLAX, 0.1**2)
+    def starting(cls, start: "Start | Locus", max_g: float) -> "Locus":
+        return start if isinstance(start, Locus) else _guessed(start, max_g)
 
     def density(self, stars: np.ndarray, selection: Visibility) -> tuple[np.ndarray, np.ndarray]:
         """The density at each star, and the chance that it lies on the curve if a member."""
@@ -59,6 +87,15 @@ class Locus:
         depth = _PARALLAX_DEPTH**2 + self.parallax_doubt
         off_curve = _OFF_CURVE / (red - blue)
         return _density(stars, selection.max_g, knots, off_curve, self.parallax, depth)
+
+    def plausible(self, field: np.ndarray, rows: np.ndarray, selection: Visibility) -> np.ndarray:
+        """The rows, without those that miss in parallax, or are common and far off the curve.
+
+        The choice does not depend on proper motion, so it leaves the test of significance fair.
+        """
+        spread = np.sqrt(self.scatter**2 * _noise(selection.max_g) + self.doubt)
+        depth = _PARALLAX_DEPTH**2 + self.parallax_doubt
+        return _plausible(field, rows, selection.max_g, self.curve, spread, self.parallax, depth)
 
     def refitted(
         self, stars: np.ndarray, selection: Visibility, p: np.ndarray, on_curve: np.ndarray
@@ -91,6 +128,14 @@ class Locus:
 
 
 @cache
+def _guessed(start: Start, max_g: float) -> Locus:
+    colours, spreads, parallax, doubt = _STARTS[start]
+    g = max_g - _STEP * np.arange(_KNOTS)
+    curve, spread = (np.interp(g, (14, 17.5, 20), values) for values in (colours, spreads))
+    return Locus(_PRIOR_COUNTS, curve, spread**2, _SCATTER, parallax, doubt**2)
+
+
+@cache
 def _noise(max_g: float) -> np.ndarray:
     """(knots,) colour variance, relative to a bright star's. Gaia's errors win near G = 19."""
     return 1 + 10 ** (0.7 * (min(max_g, 21.0) - _STEP * np.arange(_KNOTS) - 18.8))
@@ -101,6 +146,26 @@ def _knot(g: float, max_g: float) -> tuple[int, float]:
     """The knot on a star's faint side, and its share of the next. Without G, all share one."""
     place = 1.0 if np.isnan(g) else min(max((max_g - g) / _STEP, 0.0), _KNOTS - 1.000001)
     return int(place), place - int(place)
+
+
+@njit(cache=True, nogil=True)
+def _plausible(
+    field: np.ndarray,
+    rows: np.ndarray,
+    max_g: float,
+    curve: np.ndarray,
+    spread: np.ndarray,
+    parallax: float,
+    depth: float,
+) -> np.ndarray:
+    kept, n = np.empty_like(rows), 0
+    for i in rows:
+        k = _knot(field[i, G], max_g)[0]
+        off = abs(field[i, COLOUR] - curve[k]) > 3.5 * spread[k] + 0.04
+        far = (field[i, PARALLAX] - parallax) ** 2 > 10 * (field[i, PARALLAX_VARIANCE] + depth)
+        kept[n] = i
+        n += not (far or (off and field[i, REST_DENSITY] > _COMMON))
+    return kept[:n]
 
 
 @njit(cache=True, nogil=True)

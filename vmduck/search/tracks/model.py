@@ -12,19 +12,24 @@ import numpy as np
 from numba import njit
 
 from vmduck.search.tracks.field import (
+    KEY,
     PM_DENSITY,
     PM_VARIANCE,
     PM_X,
     PM_Y,
     REST_DENSITY,
+    TILE,
+    TILES,
     Visibility,
     X,
     Y,
+    squeezed,
 )
-from vmduck.search.tracks.locus import Locus
+from vmduck.search.tracks.locus import Locus, Start
 
 SCALE = 10.0  # deg
 BIN = 1.0  # deg: the density along the track is constant within a bin
+_WORST_ERROR = 0.6  # mas/yr: leaving out far stars with larger errors costs little
 _ACROSS = np.array([-1.28, -0.52, 0.0, 0.52, 1.28])  # equal shares of a Gaussian
 _ALONG = np.array([0.2, -0.4, 0.0, 0.4, -0.2])  # of a bin
 
@@ -40,6 +45,7 @@ class Seed(NamedTuple):
     pm_x: float
     pm_y: float
     dispersion: float
+    start_from: Start | Locus = Start.MIDDLE
 
 
 class Terms(NamedTuple):
@@ -76,7 +82,7 @@ class Track:
             motion=np.array([[seed.pm_x, seed.pm_y], [0, 0], [0, 0.0]]),
             dispersion=seed.dispersion,
             density=2.0 * ((u > seed.start - BIN / 2) & (u < seed.end + BIN / 2)),
-            locus=Locus.unknown(),
+            locus=Locus.starting(seed.start_from, selection.max_g),
         )
 
     def frame(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,9 +123,15 @@ class Track:
         unit_odds = traits / (stars[:, REST_DENSITY] * (np.sqrt(2 * np.pi) * self.width))
         return Terms._make([u, *rest, bins, unit_odds, on_curve])
 
-    def near(self, field: np.ndarray, reach: float, pm_reach: float = np.inf) -> np.ndarray:
-        """The rows within `reach` of the path, and `pm_reach` plus 3.5 errors of its motion."""
-        return _near(field, self.angle, self.path, reach, self.motion, pm_reach)
+    def near(
+        self, field: np.ndarray, reach: float, pm_reach: float = np.inf, beyond: float = np.inf
+    ) -> np.ndarray:
+        """The rows within `reach` of the path, `pm_reach` plus 3.5 errors of its motion, and
+        `beyond` degrees of its ends."""
+        radius = len(self.density) * BIN / 2
+        on = bin_centres(radius)[self.density >= min(self.density.max(), 1e-9)]
+        ends = on[0] - BIN / 2 - beyond, on[-1] + BIN / 2 + beyond
+        return _near(field, radius, self.angle, self.path, self.motion, *ends, reach, pm_reach)
 
 
 @cache
@@ -170,19 +182,41 @@ def _kinematics(
 @njit(cache=True, nogil=True)
 def _near(
     field: np.ndarray,
+    radius: float,
     angle: float,
     path: np.ndarray,
-    reach: float,
     motion: np.ndarray,
+    start: float,
+    end: float,
+    reach: float,
     pm_reach: float,
 ) -> np.ndarray:
-    # The rows are sorted by PM_X. Leaving out far stars with errors above 1 mas/yr costs little.
-    span = abs(motion[1, 0]) + abs(motion[2, 0]) + np.hypot(pm_reach, 3.5)
-    first = np.searchsorted(field[:, PM_X], motion[0, 0] - span)
-    last = np.searchsorted(field[:, PM_X], motion[0, 0] + span)
-    rows, n, cos, sin = np.empty(last - first, np.intp), 0, np.cos(angle), np.sin(angle)
-    for i in range(first, last):
-        _, _, miss, distance2 = _offsets(field, i, cos, sin, path, motion)
-        rows[n] = i
-        n += (abs(miss) < reach) & (distance2 < pm_reach**2 + 3.5**2 * field[i, PM_VARIANCE])
-    return rows[:n].copy()
+    cos, sin, corner = np.cos(angle), np.sin(angle), TILE / np.sqrt(2)
+    half = min(int(radius / TILE) + 1, TILES // 2)
+    ranges, n = np.empty((4 * half**2, 2), np.intp), 0
+    for i in range(-half, half):
+        for j in range(-half, half):
+            x, y = (i + 0.5) * TILE, (j + 0.5) * TILE
+            u, v = x * cos + y * sin, y * cos - x * sin
+            t = u / SCALE
+            slope = (path[1] + t * (2 * path[2] + 3 * t * path[3])) / SCALE
+            miss = v - path[0] - t * (path[1] + t * (path[2] + t * path[3]))
+            if (
+                abs(miss) < reach + corner * (1.1 + abs(slope))
+                and start - corner < u < end + corner
+            ):
+                pm = motion[0, 0] + t * (motion[1, 0] + t * motion[2, 0])
+                change = abs(motion[1, 0] + 2 * t * motion[2, 0]) * corner / SCALE
+                span = change + min(np.hypot(pm_reach, 3.5 * _WORST_ERROR), 1e9)
+                tile = (i + TILES // 2) * TILES + j + TILES // 2
+                ranges[n, 0] = np.searchsorted(field[:, KEY], tile + squeezed(pm - span) - 3e-4)
+                ranges[n, 1] = np.searchsorted(field[:, KEY], tile + squeezed(pm + span) + 3e-4)
+                n += 1
+    rows, m = np.empty((ranges[:n, 1] - ranges[:n, 0]).sum(), np.intp), 0
+    for k in range(n):
+        for i in range(ranges[k, 0], ranges[k, 1]):
+            u, _, miss, distance2 = _offsets(field, i, cos, sin, path, motion)
+            rows[m] = i
+            moving = distance2 < pm_reach**2 + 3.5**2 * field[i, PM_VARIANCE]
+            m += (abs(miss) < reach) & moving & (start < u) & (u < end)
+    return rows[:m].copy()

@@ -31,9 +31,10 @@ def similar_motion(a: Track, b: Track) -> bool:
 
 def covers(track: Track, seed: Seed, selection: Visibility) -> bool:
     """Whether a seed lies along a track, and so would only find it again."""
-    straight = Track.from_seed(seed, selection)
-    if not similar_motion(track, straight):
+    (x, y), heat = track.motion[0], track.dispersion + seed.dispersion
+    if hypot(x - seed.pm_x, y - seed.pm_y) > 1.5 + 0.25 * hypot(x, y) + 2 * heat:
         return False
+    straight = Track.from_seed(seed, selection)
     u, v = track.frame(*straight.position(np.linspace(seed.start, seed.end, 5)[1:-1]))
     pm_x, pm_y = track.pm(u)
     near = np.abs(v - polynomial(track.path, u)) < track.width + seed.width

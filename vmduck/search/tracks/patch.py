@@ -6,17 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmduck.search.tracks.clumps import Clump, background_factor, clump_of, crosses
+from vmduck.search.tracks.crowds import thinned
 from vmduck.search.tracks.evidence import Evidence, weigh
-from vmduck.search.tracks.field import Visibility
+from vmduck.search.tracks.field import REST_DENSITY, Visibility, X, Y
 from vmduck.search.tracks.fitting import fit_track
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.overlap import beside, covers, similar_motion
+from vmduck.search.tracks.restarts import restarts
 from vmduck.search.tracks.scan import best_distinct, scan
 
-STRONG = 80.0  # a score above this pays for a new background
-_PROMISING = (0.65, 0.9)  # of the least score kept: a seed goes on only while above these
+STRONG = 80.0  # a fit with a higher score is probably real
+_RAISES_BACKGROUND = 300.0  # one above this pays for a new background
+# Rounds of fitting, and the share of the least score kept that a seed needs after them.
+_STAGES = ((1, 0.65), (2, 1.15), (2, 1.15))
+_CERTAIN = 130.0  # seeds along a fit with this score are not tried
+_WORTH_RESTARTS, _RESTARTED = 50.0, 16  # a score; the most fits
 _BATCH = 16
-_MAX_FITS = 40
+_MOST, _MOST_WEAK = 40, 20  # fits kept
 _STRIP, _MOST_IN_STRIPS = 3.0, 0.25  # a strip's half-width in widths; their share of all stars
 
 
@@ -45,31 +52,34 @@ def find_tracks(
     min_score: float,
     min_speed: float,
     threads: int,
-) -> list[Fit]:
-    """The distinct tracks of a patch, from `seeds` and the best `scan_seeds` lines of a scan.
+) -> tuple[list[Fit], list[Clump]]:
+    """The distinct tracks and clumps of a patch, from `seeds` and the best lines of a scan.
 
     `field_without(members, strips)` gives the field with a fitted background. A strong stream
     raises its own background, so that is fitted again: the flows without the stars in `strips`,
     whatever their motion, and the star counts without each star's chance of being in `members`.
     """
     chance, strips = np.zeros(n_stars), np.zeros(n_stars, dtype=bool)
-    stars = field_without(chance, strips)
-    scanned = scan(stars, selection, min_speed, threads) if scan_seeds else []
-    seeds = [*best_distinct(scanned, scan_seeds), *seeds]
+    rows, stars = thinned(field := field_without(chance, strips), selection)
+    if scan_seeds:
+        seeds = [*best_distinct(scan(stars, selection, min_speed, threads), scan_seeds), *seeds]
     tracks = grow(seeds, stars, selection, min_score, threads)
-    found = _separate(tracks, stars, selection, min_score, min_speed)
-    if strong := [one for one in found if one.score > STRONG]:
+    clumps: list[Clump] = []
+    found = _separate(tracks, stars, selection, clumps, min_score, min_speed)
+    if strong := [one for one in found if one.score > _RAISES_BACKGROUND]:
         for one in strong:
-            chance = np.maximum(chance, _finish(one, n_stars).probability)
+            chance = np.maximum(chance, _finish(one, rows, n_stars).probability)
             wider = strips.copy()
-            wider[one.track.near(stars, _STRIP * one.track.width)] = True
+            wider[one.track.near(field, _STRIP * one.track.width)] = True
             strips = wider if wider.mean() < _MOST_IN_STRIPS else strips
-        stars = field_without(chance, strips)
+        del field
+        rows, stars = thinned(field_without(chance, strips), selection)
+        stars[:, REST_DENSITY] *= background_factor(clumps, stars[:, X], stars[:, Y])
         tracks = [track for one in found for track in (one.track, *one.neighbours)]
         tracks = [fit_track(track, stars, selection, rounds=1)[0] for track in tracks]
-        found = _separate(tracks, stars, selection, min_score, min_speed)
-    fits = [_finish(one, n_stars) for one in found]
-    return sorted(fits, key=lambda fit: -fit.score)
+        found = _separate(tracks, stars, selection, clumps, min_score, min_speed)
+    fits = [_finish(one, rows, n_stars) for one in found]
+    return sorted(fits, key=lambda fit: -fit.score), clumps
 
 
 def grow(
@@ -81,11 +91,10 @@ def grow(
         track = Track.from_seed(seed, selection)
         if any(covers(other, seed, selection) for other in strong):
             return track, 0.0
-        track, score = fit_track(track, field, selection, rounds=1)
-        for promising in _PROMISING:
-            if score > promising * min_score:
-                track, score = fit_track(track, field, selection, rounds=2)
-        return track, score
+        return _improved(track, field, selection, min_score)
+
+    def refit(start: Track) -> tuple[Track, float]:
+        return _improved(start, field, selection, min_score)
 
     fits: list[tuple[Track, float]] = []
     strong: list[Track] = []
@@ -93,30 +102,66 @@ def grow(
         for start in range(0, len(seeds), _BATCH):  # so the result does not depend on `threads`
             batch = seeds[start : start + _BATCH]
             for seed, (track, score) in zip(batch, list(pool.map(fit, batch)), strict=True):
-                if score > min_score:
-                    fits.append((track, score))
-                if score > STRONG and not any(covers(other, seed, selection) for other in strong):
+                fits.append((track, score))
+                if score > _CERTAIN and not any(covers(other, seed, selection) for other in strong):
                     strong.append(track)
-    return [track for track, _ in sorted(fits, key=lambda fit: -fit[1])]
+        best: list[Track] = []
+        for track in _best_first(fits, _WORTH_RESTARTS):
+            if len(best) < _RESTARTED and not any(beside(other, track) for other in best):
+                best.append(track)
+        fits += pool.map(refit, [start for track in best for start in restarts(track, selection)])
+    return _best_first(fits, min_score)
+
+
+def _improved(
+    track: Track, field: np.ndarray, selection: Visibility, min_score: float
+) -> tuple[Track, float]:
+    """The best stage of a fit, and its score. A fit may swell into an error of the background."""
+    best = track, 0.0
+    for rounds, promising in _STAGES:
+        track, score = fit_track(track, field, selection, rounds=rounds)
+        if score < promising * min_score:
+            break
+        if rounds > 1 or score > STRONG:
+            score = weigh(track, field, selection).score
+            best = max(best, (track, score), key=lambda one: one[1])
+            if score < max(min(promising, 1) * min_score, best[1]):
+                break
+    return best
+
+
+def _best_first(fits: Sequence[tuple[Track, float]], least: float) -> list[Track]:
+    return [track for track, score in sorted(fits, key=lambda fit: -fit[1]) if score > least]
 
 
 def _separate(
-    tracks: Sequence[Track], field: np.ndarray, selection: Visibility, least: float, slowest: float
+    tracks: Sequence[Track],
+    field: np.ndarray,
+    selection: Visibility,
+    clumps: list[Clump],
+    least: float,
+    slowest: float,
 ) -> list[_Found]:
     """Accept each track in turn, and count it as background for those that follow.
 
     A duplicate then has nothing left to explain, while a crossing stream keeps its own stars.
+    Any clump that turns up is added to `clumps`, and to the background. The field is changed.
     """
     found: list[_Found] = []
     for track in tracks:
+        if any(similar_motion(one.track, track) for one in found) or crosses(track, clumps):
+            track, score = fit_track(track, field, selection, rounds=1)  # it may go its own way
+            if score < least:
+                continue
         evidence = weigh(track, field, selection)
-        shares_stars = any(similar_motion(one.track, track) for one in found)
-        if shares_stars and evidence.score > 0.7 * least:  # it may now go its own way
-            track, _ = fit_track(track, field, selection, rounds=2)
+        if clump := clump_of(track, evidence, field):
+            field[:, REST_DENSITY] *= background_factor([clump], field[:, X], field[:, Y])
+            clumps.append(clump)
+            track = fit_track(track, field, selection, rounds=2)[0]
             evidence = weigh(track, field, selection)
         if evidence.score <= least or np.hypot(*track.middle_pm(selection)) < slowest:
             continue
-        field = evidence.added_to(field)
+        evidence.add_to(field)
         for one in found:
             if one.score > STRONG and beside(one.track, track):
                 one.neighbours.append(track)
@@ -124,12 +169,12 @@ def _separate(
                 break
         else:
             found.append(_Found(track, evidence, evidence.score, []))
-        if len(found) == _MAX_FITS:
+        if sum(one.score <= STRONG for one in found) == _MOST_WEAK or len(found) == _MOST:
             break
     return found
 
 
-def _finish(one: _Found, n_stars: int) -> Fit:
+def _finish(one: _Found, rows: np.ndarray, n_stars: int) -> Fit:
     probability = np.zeros(n_stars)
-    probability[one.evidence.rows] = one.evidence.odds / (1 + one.evidence.odds)
+    probability[rows[one.evidence.rows]] = one.evidence.odds / (1 + one.evidence.odds)
     return Fit(one.score, [one.track, *one.neighbours], probability)

@@ -5,11 +5,13 @@ each distance from the track, it counts how many of the stars near the fit's pro
 just that motion. A stream makes one narrow peak in that share. A wide structure makes a broad one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vmduck.search.tracks.whole.assembling import Found
+from vmduck.search.tracks.whole.relations import within
 from vmduck.search.tracks.whole.stars import Lane, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
@@ -52,6 +54,21 @@ class Breadth:
             return width
         thick = np.radians(stream.width) * _farthest(stream) > _THICK
         return stream.width if stream.width > _WIDE and thick else None
+
+
+def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> list[Found]:
+    """A weaker fit, later in `found`, inside a wide structure is part of it, unless it is thin."""
+    marked: list[Found] = []
+    for one, width in zip(found, widths, strict=True):
+        stream = one.grown.stream
+        around = (
+            wide.breadth
+            for wide in marked
+            if wide.breadth and within(wide.grown.stream, wide.breadth, stream)
+        )
+        width = width or (next(around, None) if stream.width >= _NARROW else None)
+        marked.append(replace(one, breadth=width))
+    return marked
 
 
 def _farthest(stream: Stream) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmduck.geometry import GreatCircle, to_radec
-from vmduck.search.tracks.fitting import COLDNESS, WIDTHS
+from vmduck.search.tracks.fitting import COLDNESS, HOTTEST, WIDTHS
 from vmduck.search.tracks.whole.curves import Curve, fit_curve
 from vmduck.search.tracks.whole.density import Coverage, smoothed, stepped
 from vmduck.search.tracks.whole.sequence import DISTANCE_PRIOR, Limits, Sequence
@@ -229,8 +229,8 @@ def _with_dispersion(stream: Stream, stars: Ribbon, p: np.ndarray) -> Stream:
     sums, totals = (weight * (squares - stream.error_scale * errors2)).sum(1), weight.sum(1)
     if not stream.cocoon:
         sums, totals = np.full(2, sums.mean()), np.full(2, totals.mean())
-    hottest = 4 * cold + (0.0 if errors2.any() else 1.5)  # unknown errors count as dispersion
-    coldest = cold / (6 if stream.cocoon else 2)
+    hottest = HOTTEST * cold + (0.0 if errors2.any() else 1.5)  # unknown errors count as dispersion
+    coldest = cold / (6 if stream.cocoon else 3)
     along, across = np.sqrt(np.clip((sums + 3 * cold**2) / (totals + 3), coldest**2, hottest**2))
     scale = stream.error_scale
     if stream.cocoon:

@@ -66,6 +66,15 @@ def beside(main: Stream, other: Stream) -> bool:
     return bool(together and np.ptp(gap) < 0.4 * np.ptp(track.phi1) + 2 * other.width + 0.5)
 
 
+def within(structure: Stream, width: float, other: Stream) -> bool:
+    """Whether `other` lies in a wide structure of this Gaussian width, and moves with it."""
+    track = _track(other).seen_from(structure.frame)
+    gap = np.abs(track.phi2 - track.at.of(structure.path.mean))
+    slack = 2 * (max(structure.dispersion) + max(other.dispersion)) + 0.01 * structure.pace * gap
+    alike = np.hypot(*structure.pm_misses(track)) < slack
+    return bool(np.mean((gap < 2.5 * width) & alike) > 0.6)
+
+
 def meet(a: Stream, b: Stream, max_gap: float) -> bool:
     """Whether the two, each carried on to the middle of the gap between them, agree there."""
     tips = [stream.directions(np.array(stream.ends)) for stream in (a, b)]

@@ -14,14 +14,15 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from vmduck.extinction import EXTINCTION
+from vmduck.search.tracks.locus import CURVE_PRIOR
 from vmduck.search.tracks.whole.curves import Axis, Curve, Places, fit_curve
 from vmduck.search.tracks.whole.kernels import Neighbours, gaussian
 from vmduck.search.tracks.whole.stars import ALONG, Ribbon
 
 MAGNITUDE = Axis(8.0, 0.25, 61)  # of the curve
 _COUNTED = Axis(8.0, 0.1, 151)  # of the counts, which end sharply
-_COUNT_SLOPE = 0.75  # prior: ln(counts) for each magnitude
-_COLOUR = 0.7  # prior on the curve, mag
+_COUNT_SLOPE = 0.55  # prior: ln(counts) for each magnitude
+_COLOUR = 0.8  # prior on the curve, mag
 _SCATTER, _SCATTER_PRIOR = 0.022, 8.0  # about the curve, mag; the stars that this is worth
 _NOISY_G = 18.8  # where Gaia's colour errors reach that scatter
 _LOOSE = (0.04, 0.08)  # prior on the shift and spread of binaries, richer or dustier stars, mag
@@ -47,7 +48,9 @@ class Limits:
     def within_cuts(cls, max_g: float, colours: tuple[float, float]) -> "Limits":
         widths = _widths(max_g)
         counts = np.exp(_COUNT_SLOPE * (_COUNTED.nodes - max_g))
-        return cls(counts / (counts @ widths), widths, colours)
+        return cls(
+            counts / (counts @ widths), widths, (colours[0], max(colours[1], colours[0] + 0.01))
+        )
 
     @classmethod
     def like(cls, g: np.ndarray) -> "Limits":
@@ -114,10 +117,9 @@ class Sequence:
             parts[1] = counts * gaussian(stars.colour - curve - shift, 2 * variance + spread**2)
             anywhere = np.where(no_g, 1.0, _COUNTED.place(g).of(self.limits.anywhere))
             parts[2] = anywhere * gaussian(stars.colour - _COLOUR, _ANY_COLOUR**2)
-            near = self.branches.density(
-                stars.source_id, g - offset - EXTINCTION * stars.ebv, stars.colour, _BRANCH
-            )
-            parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (self.branches.total + 1))
+        level = g - offset - EXTINCTION * stars.ebv
+        near = self.branches.density(stars.source_id, level, stars.colour, _BRANCH)
+        parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (self.branches.total + 1))
         parts = np.where(np.isnan(stars.colour), counts, parts) * self.shares[:, None]
         total = parts.sum(axis=0) + 1e-300
         return Traits(total * self._parallax_density(stars, offset), parts / total, at)
@@ -125,7 +127,7 @@ class Sequence:
     def refitted(self, stars: Ribbon, p: np.ndarray, traits: Traits) -> "Sequence":
         """The maximisation step, given each star's probability `p` of membership."""
         seen, limits = ~np.isnan(stars.g), self.limits
-        worth = 25.0 if limits.colours else 10.0  # the stars that the prior on counts is worth
+        worth = 15.0 if limits.colours else 10.0  # the stars that the prior on counts is worth
         members = _COUNTED.place(stars.g[seen]).sums(p[seen], _COUNTED.size)
         reach, expected = 0.4 if limits.colours else 0.25, limits.counts * limits.widths
         counts = limits.counts * (
@@ -148,12 +150,18 @@ class Sequence:
             curve=curve,
             scatter=self._scatter(g, miss**2 + traits.at.of(curve.variance), kinds[0]),
         )
-        fitted = replace(fitted, penalty=penalty + curve.penalty + fitted.offset.penalty)
+        prior = _prior_members(limits)
+        shares = (kinds.sum(axis=1) + prior) / (kinds.sum() + prior.sum())
+        penalty += prior[prior > 0] @ np.log(prior[prior > 0] / prior.sum() / shares[prior > 0])
+        level = g - stars.at.of(fitted.offset.mean) - EXTINCTION * stars.ebv
+        fitted = replace(
+            fitted,
+            penalty=penalty + curve.penalty + fitted.offset.penalty,
+            shares=shares,
+            branches=Neighbours.of(stars.source_id, level, colour, (kinds[2] + kinds[3]) * seen),
+        )
         if limits.colours:
             return fitted
-        shares = kinds.sum(axis=1) + _prior_members(limits)
-        level = g - stars.at.of(fitted.offset.mean) - EXTINCTION * stars.ebv
-        branches = Neighbours.of(stars.source_id, level, colour, (kinds[2] + kinds[3]) * seen)
         # One step of Fisher scoring, with a prior worth three well-measured stars.
         loose = kinds[1] * self.loose[1] ** 2 / (2 * variance + self.loose[1] ** 2)
         shift = (loose @ miss + 3 * _LOOSE[0]) / (loose.sum() + 3)
@@ -162,9 +170,7 @@ class Sequence:
             loose.sum() + 3
         )
         spread = np.sqrt(np.clip(spread2, 0.05**2, 0.2**2))
-        return replace(
-            fitted, shares=shares / shares.sum(), branches=branches, loose=(shift, spread)
-        )
+        return replace(fitted, loose=(shift, spread))
 
     def recentred(self, offset: Curve) -> "Sequence":
         """The same sequence, given its offset along another frame, and zero again at phi1 = 0."""
@@ -233,12 +239,12 @@ class Sequence:
 
 def _curve_prior(limits: Limits) -> np.ndarray:
     if limits.colours:
-        return MAGNITUDE.kernel((0.12, 2.0), (0.03, 0.7))
+        return MAGNITUDE.kernel(*CURVE_PRIOR)
     return MAGNITUDE.kernel((0.4, 2.5), (0.05, 0.6))
 
 
 def _prior_members(limits: Limits) -> np.ndarray:
-    return np.array([92.0, 0, 8, 0] if limits.colours else [25.0, 2, 1, 1])
+    return np.array([46.0, 0, 2, 2] if limits.colours else [25.0, 2, 1, 1])
 
 
 def _noise(g: np.ndarray) -> np.ndarray:

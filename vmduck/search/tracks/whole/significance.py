@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from vmduck.search.tracks.evidence import CORE, FLANK, MIN_FLANK, best_amplitude
+from vmduck.search.tracks.evidence import (
+    CORE,
+    FLANK,
+    MIN_FLANK,
+    WINGS,
+    best_amplitude,
+    sure_amplitude,
+)
 from vmduck.search.tracks.whole.stars import Ribbon
 from vmduck.search.tracks.whole.stream import Stream
 
@@ -28,8 +35,8 @@ def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
     ratio, widths = terms.pm_ratio, np.abs(terms.miss) / terms.width
     flat = density * terms.rarity / (np.sqrt(2 * np.pi) * terms.width)
 
-    flank, core = widths > CORE, widths < CORE + 1
-    broad = flat[core] * best_amplitude(flat[flank], ratio[flank])
+    flank, core = widths > CORE + WINGS / terms.width, widths < CORE + 1
+    broad = flat[core] * sure_amplitude(flat[flank], ratio[flank])
     odds = (density * terms.prior_odds)[core] / (1 + broad)
     ratio = ratio[core] * (1 + broad) / (1 + broad * ratio[core])
     odds *= best_amplitude(odds, ratio)
@@ -44,4 +51,4 @@ def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
 def score(stream: Stream, stars: Ribbon) -> float:
     """Twice ln L, less the priors and the cost of the track's freedom."""
     gain = evidence(stream, stars, stream.density > 0)
-    return 2 * (gain - stream.cost + _USUAL_COST - stream.sequence.penalty)
+    return 2 * (gain - max(stream.cost - _USUAL_COST, 0) - stream.sequence.penalty)

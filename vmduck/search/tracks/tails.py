@@ -1,0 +1,36 @@
+"""Seeds for the tails of a masked cluster or dwarf, with its own motion and sequence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vmduck.search.tracks.field import PM_VARIANCE, PM_X, PM_Y, Visibility
+from vmduck.search.tracks.locus import Locus, Start
+from vmduck.search.tracks.model import Seed
+
+_DIRECTIONS, _REACH, _WIDTH = 12, 5.0, 0.4  # over half a turn; deg on each side; deg
+_FEWEST, _HEAT = 12, 0.15  # stars that share its motion; mas/yr
+
+
+def tail_seeds(x: float, y: float, stars: np.ndarray, selection: Visibility) -> list[Seed]:
+    """`stars` are a few hundred of those under its mask, as rows of a field."""
+    if len(stars) < _FEWEST:
+        return []
+    pm, variance = stars[:, PM_X : PM_Y + 1], stars[:, PM_VARIANCE] + _HEAT**2
+    chi2 = np.square(pm[:, None] - pm).sum(axis=-1) / variance
+    own = chi2[(np.exp(-0.5 * chi2) / variance).sum(axis=1).argmax()] < 9
+    if own.sum() < _FEWEST:
+        return []
+    motion = np.average(pm[own], axis=0, weights=1 / variance[own])
+    locus = first = Locus.starting(Start.MIDDLE, selection.max_g)
+    locus = replace(locus, doubt=4 * locus.doubt + 0.2**2)
+    for _ in range(5):
+        on_curve = locus.density(stars[own], selection)[1]
+        locus = locus.refitted(stars[own], selection, np.ones(own.sum()), on_curve)
+    # Crowding hides a cluster's faint stars, and its tails are nearer or further than it is.
+    locus = replace(locus, counts=first.counts, doubt=locus.doubt + 0.02**2)
+    heat, seeds = 0.03 * (np.hypot(*motion) + 3), []
+    for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
+        u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+        seeds.append(Seed._make([angle, v, u - _REACH, u + _REACH, _WIDTH, *motion, heat, locus]))
+    return seeds
