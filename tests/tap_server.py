@@ -1,4 +1,4 @@
-"""A small asynchronous TAP service on loopback, which serves Arrow tables and fails on demand.
+"""A small TAP service on loopback, which serves Arrow tables and fails on demand.
 
 DuckDB runs the queries, so joins work. Of ADQL's own syntax it knows TOP, and CONTAINS of a
 POINT in a CIRCLE.
@@ -29,6 +29,7 @@ _GEOMETRY = """
 """
 _TYPES = {"int64": "long", "int32": "int", "float": "float", "double": "double", "bool": "boolean"}
 _JOB_ERRORS = {"job error": "The database is restarting", "job timeout": "Query timed out"}
+QUOTA = _JOB_ERRORS["quota"] = "Filesystem quota exceeded for user anonymous"
 
 
 def allow_only_loopback(monkeypatch):
@@ -50,17 +51,20 @@ class TapServer:
     flags_overflow  whether a cut result says so
     slow_above      a job with more rows than this never ends
     accounts        user to password; if there are any, a login is needed
+    sync            whether it answers at /sync too. `at_once` lists what was asked there.
+    queue           the polls that each job waits for in the queue
     units           column name to unit
     faults          one is taken for each new job: None, "http 503", "job error", "job timeout",
                     "aborted", "queued", "bad poll", "lost", "empty", "cut off", "hang up",
-                    "late error", "no rows" or "gzip"
+                    "late error", "no rows", "gzip", "quota", "http quota" or "bad start"
 
     `queries` lists the ADQL received, `jobs` those not yet deleted, `cookies` the live logins.
     """
 
     def __init__(self, tables, path="/tap-server/tap"):
         self.row_limit = self.slow_above = None
-        self.flags_overflow = True
+        self.flags_overflow, self.sync, self.queue, self.most_jobs = True, False, 0, 0
+        self.at_once, self._making = [], threading.Lock()
         self.accounts, self.units, self.jobs = {}, {}, {}
         self.faults, self.queries, self.cookies = [], [], set()
         self._con = duckdb.connect(config={"threads": 1})
@@ -141,15 +145,23 @@ class _Handler(BaseHTTPRequestHandler):
         form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"] or 0)).decode()))
         if path == "/tap-server/login":
             return self.log_in(tap, form)
-        if not path.startswith(f"{tap.path}/async"):
+        at_once = tap.sync and path == f"{tap.path}/sync"
+        if not (at_once or path.startswith(f"{tap.path}/async")):
             return self.reply(404)
         basic = base64.b64decode(self.headers.get("Authorization", "Basic ")[6:]).decode()
         known = tuple(basic.split(":", 1)) in tap.accounts.items()
         if tap.accounts and not known and self.headers["Cookie"] not in tap.cookies:
             return self.reply(401)
+        if at_once:
+            tap.at_once.append(form["QUERY"])
+            tap.run(
+                job := SimpleNamespace(query=form["QUERY"], maxrec=int(form["MAXREC"]), fault=None)
+            )
+            return self.result(tap, job) if job.phase == "COMPLETED" else self.reply(500)
         name, _, action = path.removeprefix(f"{tap.path}/async").strip("/").partition("/")
         if not name:
-            return self.create(tap, form)
+            with tap._making:
+                return self.create(tap, form)
         job = tap.jobs.get(name)
         if job is None:
             return self.reply(404)
@@ -174,14 +186,22 @@ class _Handler(BaseHTTPRequestHandler):
         fault = tap.faults.pop(0) if tap.faults else None
         if fault == "http 503":
             return self.reply(503)
+        if fault == "http quota":
+            return self.reply(500, f"<html><h1>Error</h1><p>{QUOTA}</p></html>".encode())
         name, maxrec = str(len(tap.queries)), int(form.get("MAXREC", 2000))
         tap.jobs[name] = SimpleNamespace(
             query=form["QUERY"], maxrec=maxrec, fault=fault, phase="PENDING", error="", polls=0
         )
+        tap.most_jobs = max(tap.most_jobs, len(tap.jobs))
         return self.reply(303, Location=f"{tap.url}/async/{name}")
 
     def describe(self, tap, name, job):
         job.polls += job.phase != "PENDING"
+        if job.fault == "bad start":
+            job.fault = None
+            return self.reply(502)
+        if job.phase in ("QUEUED", "COMPLETED") and (tap.queue or job.fault == "queued"):
+            job.phase = "QUEUED" if job.polls <= (tap.queue or 40) else "COMPLETED"
         if job.polls == 2 and job.fault == "bad poll":  # the first follows the redirect from RUN
             return self.reply(502)
         if job.polls == 2 and job.fault == "lost":

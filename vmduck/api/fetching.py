@@ -78,8 +78,8 @@ def fetch(
     from vmduck.settings.file import SettingsFile
     from vmduck.warehouse.workspace import Workspace
 
-    if max_rows < 20 or not timeout >= 0:
-        raise VmduckError("max_rows must be at least 20, and timeout at least 0.")
+    if not 20 <= max_rows <= 50_000_000 or not timeout >= 0:
+        raise VmduckError("max_rows must be from 20 to 50 million, and timeout at least 0.")
     target = Workspace(workspace)
     settings = SettingsFile(target.folder).settings
     disc = None if cone is None else position(cone)
@@ -98,7 +98,7 @@ def fetch(
         queries = [selection.query(chunk) for chunk in cover(region.cones, selection.grid)]
         return Fetched(source.url, region.centres, probe=selection.probe, queries=queries)
 
-    secret = _password(password) if user else ""
+    secret = password_of(password) if user else ""
     with (
         ConsoleReporter(quiet) as reporter,
         TapClient(
@@ -114,7 +114,7 @@ def fetch(
     return Fetched(source.url, region.centres, ingested)
 
 
-def _password(given: str | Callable[[], str] | None) -> str:
+def password_of(given: str | Callable[[], str] | None) -> str:
     secret = os.environ.get(PASSWORD_VARIABLE) if given is None else given
     secret = secret() if callable(secret) else secret
     if not isinstance(secret, str):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vmduck.api.calls import check_choice, public
+from vmduck.api.fetching import password_of
 from vmduck.api.values import as_files, optional_path, sources
 from vmduck.errors import VmduckError
 from vmduck.query.display import Block, Summary
@@ -20,6 +21,8 @@ def crossmatch(
     tracks: str | Path | None = None,
     neighbours: Any = None,
     url: str | None = None,
+    user: str | None = None,
+    password: str | Callable[[], str] | None = None,
     by: str | None = None,
     radius: float | None = None,
     epoch: float | None = None,
@@ -34,7 +37,7 @@ def crossmatch(
 
     - `"galstreams"` fills `known_matches` and `known_missed`. It takes `tracks`.
     - `"gaia-dr3"` fills `dr3_matches` from `files`, or else from the archive. It takes
-      `neighbours`, `radius` and `url`.
+      `neighbours`, `radius`, `url`, and `user` and `password` as `fetch` does.
     - `"stars"` fills `catalog_matches` and `catalog_status` from one file. It takes `by`, `radius`,
       `epoch`, `name`, `columns`, `out` and `force`.
     - `"objects"` fills `object_names` from one file, which the labels use too. It takes `radius`,
@@ -77,6 +80,8 @@ def crossmatch(
             "tracks": optional_path(tracks),
             "neighbours": links[0] if links else None,
             "url": url,
+            "user": user,
+            "password": password_of(password) if user and not paths else None,
             "by": by,
             "radius": radius,
             "epoch": epoch,

@@ -1,29 +1,31 @@
 """Which of a file's columns are the standard ones, and in which units."""
 
 import re
-from collections.abc import Mapping
 
 from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.tables import STARS
-from vmduck.errors import VmduckError, did_you_mean
+from vmduck.errors import VmduckError
 from vmduck.extinction import COLOUR_EXCESS
 
 BP, RP = "phot_bp_mean_mag", "phot_rp_mean_mag"
 UNITS = {column.name: column.unit for column in STARS.columns} | {BP: "mag", RP: "mag"}
 
+GALACTIC = [("l", "b"), ("glon", "glat"), ("gall", "galb"), ("lgal", "bgal"), ("lii", "bii")]
+
 # The names of VizieR (I/345, I/355), astropy and common use, the preferred one first.
 _ALIASES = {
     "source_id": "source gaia_source_id gaia_id gaiadr3_source_id dr3_source_id dr2_source_id "
-    "gaiadr3 gaiaedr3 gaiadr2",
-    "ra": "ra_icrs ra_deg raj2000 ra2000 right_ascension",
-    "dec": "de_icrs dec_icrs de dec_deg de_deg dej2000 decj2000 dec2000 decl declination",
+    "gaiadr3 gaiaedr3 gaiadr2 gaiadr4 gaia designation dr3name edr3name dr2name dr4name",
+    "ra": "ra_icrs ra_deg raj2000 ra2000 right_ascension ra_hms ra_from_parts ra_from_galactic",
+    "dec": "de_icrs dec_icrs de dec_deg de_deg dej2000 decj2000 dec2000 decl declination dec_dms "
+    "dec_from_parts dec_from_galactic",
     "parallax": "plx",
     "parallax_error": "e_plx e_parallax parallax_err plx_err plx_error",
     "pmra": "pm_ra_cosdec",
     "pmra_error": "e_pmra pmra_err pm_ra_cosdec_error",
     "pmdec": "pmde",
     "pmdec_error": "e_pmde e_pmdec pmdec_err pmde_err",
-    "phot_g_mean_mag": "gmag g phot_g gaia_g",
+    "phot_g_mean_mag": "phot_g gmag g",
     "bp_rp": "",
     BP: "bpmag bp phot_bp g_bp",
     RP: "rpmag rp phot_rp g_rp_mag",
@@ -44,19 +46,73 @@ _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SPELLINGS = {"degrees": "deg", "degree": "deg", "°": "deg", "hours": "hourangle", "---": ""}
 _SPELLINGS |= {"h": "hourangle", "hour": "hourangle", "radians": "rad", "j2000": "", "icrs": ""}
 _SPELLINGS |= {"kms": "km/s", "km/sec": "km/s", "kms-1": "km/s", "km s^-1": "km/s"}
+_SPELLINGS |= dict.fromkeys(["h:m:s", "hms", "hh:mm:ss", "h m s"], "hourangle")
+_SPELLINGS |= dict.fromkeys(["d:m:s", "dms", "dd:mm:ss", "d m s"], "deg")
+EPOCH_IN_NAME = re.compile(
+    r"(?i)[\s_(\[]*(?:icrs\W*)?(?:ep(?:och)?[\s_=]*)?j?(20[01]\d(?:[._]\d)?)[)\]]?"
+)
+_GAIAS = re.compile(r"^(?:gaia(?:e?dr\d)?|g?e?dr\d)(.+)|(.+?)(?:gaia(?:e?dr\d)?|g?e?dr\d)$")
+_JOINED = re.compile(r"[._][123xy]$")  # what a join adds to a name that both tables have
+_ARCHIVES = {
+    "Source",
+    "RA_ICRS",
+    "DE_ICRS",
+    "Plx",
+    "e_Plx",
+    "e_pmRA",
+    "pmDE",
+    "e_pmDE",
+    "Gmag",
+    "BPmag",
+    "RPmag",
+}
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     name = _EXCESS_NAME.sub(r"E\1", name)
     return re.sub(r"[\W_]", "", _UNIT_IN_NAME.sub("", name).lower())
 
 
-_KEYS = {name: [_plain(a) for a in [name, *more.split()]] for name, more in _ALIASES.items()}
-_ALL_KEYS = {key for name, keys in _KEYS.items() if name not in EXTRAS for key in keys}
+_KEYS = {
+    plain_name(alias): (standard, rank)
+    for standard, more in _ALIASES.items()
+    for rank, alias in reversed(list(enumerate([standard, *more.split()])))
+}
+
+
+def _ranked(name: str) -> tuple[str, int] | None:
+    """The standard column that a name may be, and how surely: the lower the rank, the surer."""
+    if _LOOKALIKE.fullmatch(name):
+        return None
+    for own in (name, _JOINED.sub("", name)):
+        for late, plain in enumerate(map(plain_name, (own, EPOCH_IN_NAME.sub("", own)))):
+            inner = _GAIAS.match(plain)
+            marked = _KEYS.get(inner[1] or inner[2]) if inner else None
+            standard, rank = _KEYS.get(plain) or marked or ("", 0)
+            if late and standard not in ("ra", "dec"):
+                continue
+            if standard and standard != "source_id" and "gaia" in plain:
+                return standard, -1
+            if standard:
+                rank = 0 if own in _ARCHIVES else 2 * rank + late + 50 * (plain not in _KEYS)
+                return standard, rank
+    return None
+
+
+def ranked_names(names: list[str]) -> dict[str, list[tuple[int, str]]]:
+    """For each standard column, the names that it may go by, with their ranks, the surest first."""
+    found: dict[str, list[tuple[int, str]]] = {}
+    for name in names:
+        if match := _ranked(name):
+            found.setdefault(match[0], []).append((match[1], name))
+    return {standard: sorted(own, key=lambda one: one[0]) for standard, own in found.items()}
 
 
 def is_standard(name: str) -> bool:
-    return _plain(name) in _ALL_KEYS
+    """Whether it marks a line as a header."""
+    match = _ranked(name) if len(name) < 60 else None
+    galactic = any(plain_name(name) in pair for pair in GALACTIC)
+    return galactic or plain_name(name) in ("rah", "ded") or bool(match and match[0] not in EXTRAS)
 
 
 def find_column(names: list[str], wanted: str) -> str | None:
@@ -64,41 +120,17 @@ def find_column(names: list[str], wanted: str) -> str | None:
     return wanted if wanted in names else {n.lower(): n for n in names}.get(wanted.lower())
 
 
-def match_columns(names: list[str], chosen: Mapping[str, str], label: str) -> dict[str, str]:
-    """Each standard name that the file has, with the file's own name for it."""
-    mapping = {}
-    for standard, own in chosen.items():
-        if standard.lower() not in UNITS:
-            raise VmduckError(
-                f"--column {standard}={own}: the name before = must be one of {', '.join(UNITS)}."
-            )
-        if not (found := find_column(names, own)):
-            raise VmduckError(f"{label} has no column {own!r}.{did_you_mean(own, names)}")
-        mapping[standard.lower()] = found
-    free = [(_plain(name), name) for name in names if name not in mapping.values()]
-    free = [(plain, name) for plain, name in free if not _LOOKALIKE.fullmatch(name)]
-    for standard, keys in _KEYS.items():
-        matches = [name for key in keys for plain, name in free if plain == key]
-        if matches and standard not in mapping:
-            mapping[standard] = standard if standard in matches else matches[0]
-    picked = {name.lower() for name in chosen}
-    if {BP, RP} <= mapping.keys() and {BP, RP} & picked and "bp_rp" not in picked:
-        mapping.pop("bp_rp", None)
-    if "bp_rp" in mapping or not {BP, RP} <= mapping.keys():
-        mapping = {name: own for name, own in mapping.items() if name not in (BP, RP)}
-    return {name: mapping[name] for name in UNITS if name in mapping}
-
-
 def reddening_factor(standard: str, own: str) -> float:
     """What turns Gaia's E(BP-RP) into E(B-V), and 1 for any other column."""
-    is_gaias = standard == "ebv" and _plain(own).startswith(("ebpminrp", "ebprp"))
+    is_gaias = standard == "ebv" and plain_name(own).startswith(("ebpminrp", "ebprp"))
     return 1 / COLOUR_EXCESS if is_gaias else 1.0
 
 
 def unit_factor(standard: str, own: str, declared: str, label: str) -> float:
     """What turns a column into the standard unit. A name such as `ra [rad]` declares one too."""
-    in_name = _UNIT_IN_NAME.search(own)
+    in_name = _UNIT_IN_NAME.search(EPOCH_IN_NAME.sub("", own) if standard in ("ra", "dec") else own)
     unit, target = (declared or (in_name[1] if in_name else "")).strip(" '\""), UNITS[standard]
+    unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
     unit = _SPELLINGS.get(unit.lower(), unit)
     if unit.lower() in ("", target) or not target or (target == "mag" and unit != "mmag"):
         return 1.0

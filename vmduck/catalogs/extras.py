@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from vmduck.catalogs.missing import is_fill
+
 CORRELATIONS = ("parallax_pmra_corr", "parallax_pmdec_corr", "pmra_pmdec_corr")
 RV, RV_ERROR = "radial_velocity", "radial_velocity_error"
 EXTRAS = (*CORRELATIONS, "ruwe", RV, RV_ERROR, "ebv")
@@ -28,5 +30,5 @@ def _is_impossible(name: str, values: np.ndarray) -> np.ndarray:
     if name in CORRELATIONS:
         return np.abs(values) > 1
     if name == RV:
-        return np.abs(values) > _FASTEST
-    return values < 0 if name == "ebv" else values <= 0
+        return (np.abs(values) > _FASTEST) | is_fill(values, 998)
+    return is_fill(values) | (values < 0 if name == "ebv" else values <= 0)

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vmduck.catalogs.choosing import UNUSED
+from vmduck.catalogs.columns import UNITS
 from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.finding import expand
 from vmduck.catalogs.intake import Intake
 from vmduck.catalogs.ledger import Ledger, inputs_of, key_of
 from vmduck.catalogs.reading import Catalog, explained
-from vmduck.catalogs.releases import admit_release, release_name, workspace_release
+from vmduck.catalogs.releases import UNKNOWN, admit_release, release_name, workspace_release
 from vmduck.errors import VmduckError
 from vmduck.files import checksum
 from vmduck.query.display import Displayed
@@ -120,7 +122,7 @@ def _ingest(
     release: str | None,
     allow_mixed: bool,
 ) -> IngestSummary:
-    summary, repeats, read = IngestSummary(), 0, 0
+    summary, repeats, read, restated = IngestSummary(), 0, 0, False
     with workspace.staging() as scratch, ThreadPoolExecutor(2) as background:
         intake = Intake(workspace, ledger, scratch, reporter, background)
         for item in inputs:
@@ -130,9 +132,14 @@ def _ingest(
             is_repeat = bool(old) and not ledger.is_lost(key)
             if old and is_repeat:
                 _refuse_other_options(old, item, release)
+            if old and release and old["release"] is None:
+                intake.restate_release(key, release)
+                _admit_again(ledger, old, reporter, allow_mixed)
+                restated = True
             chosen = {name.lower(): own for name, own in (item.columns or {}).items()}
             if old:
-                chosen = {name: own for name, own in chosen.items() if name in EXTRAS} | known
+                unused = {name: UNUSED for name in UNITS if name not in EXTRAS}
+                chosen = unused | {n: own for n, own in chosen.items() if n in EXTRAS} | known
             catalog = Catalog(item.source, chosen, extras=True)
             if old and is_repeat and catalog.mapping.keys() <= known.keys():
                 summary.rows += old["n_rows"]
@@ -159,15 +166,15 @@ def _ingest(
                 reporter.note(f"Read {read:,} of {len(inputs):,} files.")
         summary.reasons = dict(intake.reasons)
         if read and not repeats and summary.rows == summary.rejected:
-            fault = f"no usable row. {summary} Positions must be decimal degrees"
+            fault = f"no usable row. {summary} Check the columns that it names"
             where = catalog.label if read == 1 else "The input"
             raise VmduckError(f"{where} has {fault if summary.rows else 'no rows'}.")
         if repeats:
             reporter.note(f"Already in the workspace: {repeats:,} of {len(inputs):,} inputs.")
         if intake.blanked:
             counts = ", ".join(f"{count:,} of {name}" for name, count in intake.blanked.items())
-            reporter.note(f"Impossible or unreadable values became NULL: {counts}.")
-        if read:
+            reporter.note(f"Fill values, and impossible or unreadable ones, became NULL: {counts}.")
+        if read or restated:
             intake.publish()
             summary.completed = intake.completed
             if intake.completed:
@@ -178,6 +185,17 @@ def _ingest(
         else:
             ledger.save(workspace)
     return summary
+
+
+def _admit_again(
+    ledger: Ledger, record: dict[str, Any], reporter: Reporter, allow_mixed: bool
+) -> None:
+    """An input's release was unknown, and has now been stated."""
+    held = ledger.manifest.meta.setdefault("releases", [])
+    if UNKNOWN in held and all(r["release"] or not r["n_rows"] for r in ledger.records.values()):
+        held.remove(UNKNOWN)
+    admit_release(held, record["release"], record["file"], reporter, allow_mixed=allow_mixed)
+    reporter.note(f"{record['file']} is now known to be {record['release']}.")
 
 
 def _release_of(catalog: Catalog, stated: str | None) -> str | None:
@@ -194,7 +212,7 @@ def _refuse_other_options(old: dict[str, Any], item: _Input, release: str | None
     chosen = [
         (name, own) for name, own in (item.columns or {}).items() if name.lower() not in unset
     ]
-    remapped = any(mapping.get(name.lower(), "").lower() != own.lower() for name, own in chosen)
+    remapped = any(mapping.get(name.lower(), UNUSED).lower() != own.lower() for name, own in chosen)
     if remapped or (release and old["release"] not in (None, release)):
         raise VmduckError(
             f"{old['file']} was ingested with other columns or another release, and stars never "

@@ -15,6 +15,7 @@ from vmduck.catalogs.columns import BP, RP
 from vmduck.catalogs.filling import Filler
 from vmduck.catalogs.layout import StarLayout
 from vmduck.catalogs.ledger import Ledger, key_of
+from vmduck.catalogs.places import Places
 from vmduck.catalogs.reading import Batch, Catalog
 from vmduck.catalogs.seen import SeenIds
 from vmduck.catalogs.tables import INGESTS, REJECTED_ROWS, SOURCES
@@ -29,6 +30,7 @@ from vmduck.warehouse.workspace import Workspace
 
 # Default limits of VizieR, astroquery, the Gaia archive's form and jobs, and GAVO's service.
 _ROW_LIMITS = {50, 2000, 20_000, 50_000, 3_000_000}
+_PLACED = ("source_id", "ra", "dec", "pmra", "pmdec")
 _NEEDED = ("parallax", "pmra", "pmdec", "phot_g_mean_mag", "bp_rp")
 
 
@@ -50,9 +52,10 @@ class Intake:
         self.reasons: Counter[str] = Counter()
         self._scratch, self._layout = scratch, StarLayout(scratch, background)
         self._seen = SeenIds(workspace, ledger.manifest.sources.get("stars", []), scratch)
+        self._places = Places(workspace, ledger.manifest.sources.get("stars", []), scratch)
         self._filler = Filler(scratch)
-        self._remapped = False  # whether a row of `ingests` has gained columns
-        self.blanked: Counter[str] = Counter()  # impossible optional values, by column
+        self._remapped = False  # whether a row of `ingests` has changed
+        self.blanked: Counter[str] = Counter()  # fill values and impossible ones, by column
         self.completed = 0  # published stars that gained optional values
         self._keys: list[str] = []
         self._records: list[dict[str, Any]] = []
@@ -62,13 +65,17 @@ class Intake:
     def read(self, catalog: Catalog, checksum: str) -> dict[str, Any]:
         """Take in one input, and return its row of `ingests`, whose release is left open."""
         key, mapping = key_of(checksum), json.dumps(catalog.mapping)
+        for doubt in catalog.doubts:
+            if doubt not in self._described:
+                self._described.add(doubt)
+                self.reporter.warn(f"{catalog.label}: {doubt}")
         if mapping not in self._described:
             self._described.add(mapping)
             self._describe(catalog)
         is_new = key not in self.ledger.records
         listed = is_new or key in self.ledger.lost["rejected_rows"]
         file = str(catalog.path.resolve()) if catalog.path else catalog.label
-        rows = added = rejected = 0
+        rows = added = rejected = renamed = 0
 
         def reject(reason: str, count: int, **known: pa.Array) -> int:
             self.reasons[reason] += count
@@ -90,7 +97,12 @@ class Intake:
                 stars["source_id"] = stars["source_id"].copy()
                 stars["source_id"][made] = position_ids(stars["ra"][made], stars["dec"][made])
             valid = good.copy()
-            good[good] = self._seen.add(stars["source_id"][good])
+            good = self._first_met(stars, valid)
+            if (twice := valid & ~good).any():
+                twice[twice] = self._places.elsewhere({n: stars[n][twice] for n in _PLACED})
+                stars["source_id"] = stars["source_id"].copy()
+                stars["source_id"][twice] = position_ids(stars["ra"][twice], stars["dec"][twice])
+                good, renamed = good | self._first_met(stars, twice), renamed + int(twice.sum())
             self._filler.offer(stars, valid & ~good, len(self._keys))
             if not good.all():
                 stars = {name: values[good] for name, values in stars.items()}
@@ -104,6 +116,11 @@ class Intake:
         self._keys.append(key)
         self.blanked += catalog.blanked
         self._warn_if_cut_off(catalog, rows)
+        if renamed:
+            self.reporter.warn(
+                f"{renamed:,} rows of {catalog.label} have the id of another star that lies "
+                "elsewhere, so they are no duplicates. They get ids made from their positions."
+            )
         record = {"file": file, "origin": catalog.raw.origin, "checksum": checksum}
         counts = {"n_rows": rows, "n_added": added, "n_rejected": rejected}
         row = record | counts | {"n_duplicates": rows - added - rejected, "column_mapping": mapping}
@@ -115,6 +132,17 @@ class Intake:
             self._remapped = True
         self.ledger.recovered(row)
         return row
+
+    def restate_release(self, key: str, release: str) -> None:
+        """Of an input that is in the workspace already."""
+        self.ledger.records[key]["release"], self._remapped = release, True
+
+    def _first_met(self, stars: dict[str, np.ndarray], rows: np.ndarray) -> np.ndarray:
+        """Remember these rows, and return a mask of those whose id is new."""
+        fresh = rows.copy()
+        fresh[rows] = self._seen.add(stars["source_id"][rows])
+        self._places.add(*(stars[n] if fresh.all() else stars[n][fresh] for n in _PLACED[:3]))
+        return fresh
 
     def publish(self) -> None:
         """Check the new parts of each source table, and name them in the manifest."""

@@ -2,10 +2,9 @@
 
 import csv
 import os
-import re
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,32 +13,32 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from vmduck.catalogs.choosing import choose_columns
 from vmduck.catalogs.columns import (
     BP,
     RP,
     find_column,
     is_standard,
-    match_columns,
+    ranked_names,
     reddening_factor,
     unit_factor,
 )
+from vmduck.catalogs.derived import add_positions, apply_masks
 from vmduck.catalogs.extras import EXTRAS, measured
-from vmduck.catalogs.formats.base import RawTable, open_bytes
-from vmduck.catalogs.formats.columnar import read_memory, read_parquet
-from vmduck.catalogs.formats.text import read_text
-from vmduck.catalogs.formats.votable import read_votable
+from vmduck.catalogs.formats.arrays import read_array
+from vmduck.catalogs.formats.base import RawTable
+from vmduck.catalogs.formats.columnar import read_memory
+from vmduck.catalogs.formats.opening import open_table
+from vmduck.catalogs.missing import absent, blank_zeros
 from vmduck.catalogs.releases import CLUE_COLUMNS, detect_release, release_name
 from vmduck.catalogs.tables import STARS
-from vmduck.catalogs.values import identifiers, numbers
+from vmduck.catalogs.values import identifiers, numbers, sexagesimal
 from vmduck.errors import VmduckError
 
 MEASURES = [column.name for column in STARS.columns[1:] if column.name not in EXTRAS]
-_FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save it as CSV",
-    b"\x89HDF": "an HDF5 file. Save the table as Parquet or FITS",
-    b"\x80": "a pickle, which is never opened. Save the table as Parquet or FITS",
-    b"%PDF": "a PDF, not a table",
-}
+_SAMPLE = 1000  # rows
+# The columns of the paper's public patches.
+_VIA_MACHINAE = ("pmdec", "pmra", "dec", "ra", "bp_rp", "phot_g_mean_mag")
 
 
 @dataclass
@@ -52,17 +51,27 @@ class Batch:
 
 
 class Catalog:
-    """An opened file or table, with its columns matched. The `EXTRAS` are read on request."""
+    """An opened file or table, with its columns matched. The `EXTRAS` are read on request.
+
+    With `only`, the other standard columns are not read, so their faults do not matter.
+    """
 
     def __init__(
-        self, source: Any, columns: Mapping[str, str] | None = None, *, extras: bool = False
+        self,
+        source: Any,
+        columns: Mapping[str, str] | None = None,
+        *,
+        extras: bool = False,
+        only: Collection[str] | None = None,
     ) -> None:
         is_path = isinstance(source, str | os.PathLike)
         self.path = Path(source).expanduser() if is_path else None
         self.label = str(source) if is_path else f"the {type(source).__name__} in memory"
         with explained(self.label):
-            self.raw = _open(self.path, columns or {}) if self.path else read_memory(source)
-        self.mapping = match_columns(self.raw.names, columns or {}, self.label)
+            self.raw = _opened(self.path or source, columns or {}, self.label)
+            found, doubts = choose_columns(self.raw.names, columns or {}, self.label, self._sample)
+        self.doubts, self._all = [*self.raw.doubts, *doubts], found
+        self.mapping = {name: own for name, own in found.items() if only is None or name in only}
         self.release = release_name(self.raw.release) if self.raw.release else None
         self.left_out: list[str] = []  # why an optional column that was not asked for is unusable
         self.blanked: Counter[str] = Counter()  # impossible values read so far, by column
@@ -79,23 +88,49 @@ class Catalog:
                 self.left_out.append(str(error))
                 del self.mapping[name]
 
+    @property
+    def has_positions(self) -> bool:
+        return {"ra", "dec"} <= self._all.keys()
+
     def require(self, *names: str) -> None:
-        if missing := [name for name in names if name not in self.mapping]:
-            shown = ", ".join(repr(name[:24]) for name in self.raw.names[:12])
+        if not (missing := [name for name in names if name not in self._all]):
+            return
+        if self.raw.names[:2] == ["0", "1"]:
+            layout = " ".join(f"--column {name}={k}" for k, name in enumerate(_VIA_MACHINAE))
             raise VmduckError(
-                f"{self.label} has no column for {' or '.join(missing)}. Its columns begin "
-                f"{shown}. Name the right one with --column {missing[0]}=NAME."
+                f"{self.label} is a NumPy array or a table with no header line, so its "
+                f"{len(self.raw.names)} columns have numbers from 0 and no names. Name each with "
+                f"--column. For the paper's public patches that is: {layout}"
             )
+        shown = ", ".join(repr(name[:24]) for name in self.raw.names[:12])
+        raise VmduckError(
+            f"{self.label} has no column for {' or '.join(missing)}. Its columns begin "
+            f"{shown}. Name the right one with --column {missing[0]}=NAME."
+        )
 
     def batches(self, extra: Sequence[str] = ()) -> Iterator[Batch]:
         """The rows in order. `release` is settled by the first batch."""
-        clues = [c for name in CLUE_COLUMNS if (c := find_column(self.raw.names, name))][:1]
+        id_name, ra_name = (self._all.get(name, "") for name in ("source_id", "ra"))
+        clues = [
+            c
+            for name in (id_name, *CLUE_COLUMNS)
+            if name and (c := find_column(self.raw.names, name))
+        ]
+        clues = list(dict.fromkeys(clues))[:2]
         wanted = list(dict.fromkeys([*self.mapping.values(), *clues, *extra]))
         with explained(self.label):
             factors = {name: self._factor(name) for name in self.mapping if name != "source_id"}
-            for table in filter(len, self.raw.batches(wanted)):
-                self.release = self.release or detect_release(self.raw.header, table.select(clues))
+            if round(factors.get("ra", 1) / factors.get("dec", 1), 6) not in (1, 15):
+                raise ValueError("it gives RA and Dec different units. Check the line of units")
+            for k, table in enumerate(filter(len, self.raw.batches(wanted or self.raw.names[:1]))):
+                if not (k or self.release):
+                    first = table.select(clues).slice(0, _SAMPLE)
+                    self.release = detect_release(self.raw.header, first, id_name, ra_name)
                 yield self._standard(table, factors)
+
+    def _sample(self, names: list[str]) -> pa.Table:
+        empty = pa.table(dict.fromkeys(names, pa.nulls(0, pa.string())))
+        return next(filter(len, self.raw.batches(names)), empty).slice(0, _SAMPLE)
 
     def _factor(self, name: str) -> float:
         own = self.mapping[name]
@@ -124,8 +159,8 @@ class Catalog:
         for name, factor in factors.items():
             if name in EXTRAS:
                 continue
-            column, bad[name] = numbers(table[self.mapping[name]])
-            values[name] = column if factor == 1 else column * factor
+            values[name], bad[name] = self._column(name, table[self.mapping[name]], factor)
+        self.blanked.update(blank_zeros(values))
         if BP in values:
             values["bp_rp"] = values.pop(BP) - values.pop(RP)
         ra = values["ra"]
@@ -134,6 +169,23 @@ class Catalog:
         unreadable = {name: rows for name, rows in bad.items() if rows is not None}
         return Batch(ids, values, unreadable, table, self._extras(table, factors))
 
+    def _column(
+        self, name: str, given: pa.ChunkedArray, factor: float
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """In the standard unit, and a mask of any text that is no number."""
+        column, unreadable = numbers(given)
+        scaled = column if factor == 1 else column * factor
+        if name not in ("ra", "dec"):
+            if (
+                blank := absent(name, column if factor == 1 or "mag" not in name else scaled)
+            ).any():
+                self.blanked[name] += int(blank.sum())
+                scaled = np.where(blank, np.nan, scaled)
+        elif unreadable is not None and unreadable.any():
+            scaled = np.where(unreadable, sexagesimal(given, hours=name == "ra"), scaled)
+            unreadable = unreadable & np.isnan(scaled)
+        return scaled, unreadable
+
 
 def read_catalog(
     source: Any,
@@ -141,15 +193,16 @@ def read_catalog(
     columns: Mapping[str, str] | None = None,
     keep: Sequence[str] = (),
     extras: bool = False,
+    only: Collection[str] | None = None,
 ) -> pa.Table:
     """Every row of a file or table, in order: the columns of `stars`, then those in `keep`.
 
     It needs ra and dec, or source_id. What is absent is NULL, and no id is made
     up. A name in `keep` matches in any letter case, and is left out if the source lacks it.
     Kept columns are not converted: those of a text file are text. The optional columns of
-    `stars` come only with `extras`.
+    `stars` come only with `extras`. With `only`, the rest are NULL, and so is any unreadable value.
     """
-    catalog = Catalog(source, columns, extras=extras)
+    catalog = Catalog(source, columns, extras=extras, only=only)
     names = [*MEASURES, *(EXTRAS if extras else ())]
     if "source_id" not in catalog.mapping:
         catalog.require("ra", "dec")
@@ -157,7 +210,7 @@ def read_catalog(
     tables = []
     for batch in catalog.batches(list(kept.values())):
         for name, rows in batch.unreadable.items():
-            if rows.any():
+            if rows.any() and only is None:
                 own = catalog.mapping[name]
                 raise VmduckError(
                     f"Column {own} of {catalog.label} holds {batch.raw[own].filter(rows)[0]}, "
@@ -170,8 +223,11 @@ def read_catalog(
             | {name: pa.array(values[name], from_pandas=True) for name in names}
         )
         tables.append(table)
-    if count := catalog.raw.malformed_rows:
-        raise VmduckError(f"{count:,} rows of {catalog.label} have the wrong number of fields.")
+    if (count := catalog.raw.malformed_rows) and only is None:
+        raise VmduckError(
+            f"{count:,} rows of {catalog.label} have the wrong number of fields, such as "
+            f"{catalog.raw.first_malformed!r}. Mend or delete them."
+        )
     if not tables:
         raise VmduckError(f"{catalog.label} has no rows.")
     return pa.concat_tables(tables).select(list(dict.fromkeys(["source_id", *names, *kept])))
@@ -194,23 +250,15 @@ def explained(label: str) -> Iterator[None]:
         raise VmduckError(f"Cannot read {label}: {cause}.") from None
 
 
-def _open(path: Path, columns: Mapping[str, str]) -> RawTable:
-    with open_bytes(path) as stream:
-        head = stream.read(4096)
-    if not head.strip():
-        raise ValueError("it is empty")
-    for mark, kind in _FOREIGN.items():
-        if head.startswith(mark):
-            raise ValueError(f"it is {kind}")
-    if head.startswith(b"PAR1"):
-        return read_parquet(path)
-    if head.startswith(b"SIMPLE  ="):
-        from vmduck.catalogs.formats.fits import read_fits
-
-        return read_fits(path)
-    if b"<VOTABLE" in head:
-        return read_votable(path)
-    if re.match(rb"\s*<(!doctype|html|\?xml)", head, re.I):
-        raise ValueError("it is a web page or XML, not a table. Download it again")
-    chosen = {name.lower() for name in columns.values()}
-    return read_text(path, lambda name: is_standard(name) or name.lower() in chosen)
+def _opened(source: Any, columns: Mapping[str, str], label: str) -> RawTable:
+    chosen = {name.lower() for name in columns.values() if not name.isdigit()}
+    if isinstance(source, Path):
+        raw = open_table(source, lambda name: is_standard(name) or name.lower() in chosen)
+    else:
+        raw = read_array(source) if isinstance(source, np.ndarray) else read_memory(source)
+    apply_masks(raw)
+    if not {"ra", "dec"} <= {*ranked_names(raw.names), *map(str.lower, columns)} or any(
+        own.startswith("ra_from_") for own in columns.values()
+    ):
+        add_positions(raw, label)
+    return raw

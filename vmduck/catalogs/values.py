@@ -4,7 +4,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_MISSING = pa.array(["", "null", "nan", "none", "na", "n/a", "#n/a", "<na>", "-", "--", "---"])
+_BLANKS = ["", "null", "nan", "none", "na", "n/a", "#n/a", "<na>", "masked", "undefined", "?", "."]
+_DASHES = ["-", "--", "---", "–", "—", "...", ". . .", "…", "⋯"]
+_ESCAPED = ["cdots", "ldots", "dots", "nodata", "n"]  # after a backslash, in LaTeX or a dump
+_MISSING = pa.array(_BLANKS + _DASHES + _ESCAPED)
+_SEXAGESIMAL = (
+    r"^(?P<sign>[-+]?)\s*(?P<a>\d+)(?P<mark>[:hd° ])\s*(?P<b>\d+)[:m'′ ]\s*"
+    r"(?P<c>\d+(?:[.,]\d*)?)[s\"″']*$"
+)
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _ROUNDED = (
     "its source ids, such as {}, were rounded by a spreadsheet or stored as floating point, "
@@ -38,7 +45,7 @@ def identifiers(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, np.ndarray | 
     try:
         ids = column.cast(pa.int64())
     except pa.ArrowInvalid:
-        text = pc.replace_substring_regex(_tidy(column), r"^(gaia e?dr\d\s+|\+)", "")
+        text = pc.replace_substring_regex(_tidy(column), r"^(gaia[ _]?e?dr\d[\s_]+|\+)", "")
         rounded = text.filter(pc.match_substring_regex(text, r"^-?[\d.,]+e\+?\d+$|\d{17}[.,]0+$"))
         if len(rounded):
             raise ValueError(_ROUNDED.format(rounded[0].as_py().upper())) from None
@@ -50,7 +57,40 @@ def identifiers(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, np.ndarray | 
     long = sample[sample >= 10**17]
     if len(long) >= 3 and not (long % 1000).any():
         raise ValueError(_ROUNDED.format(long[0]))
-    return ids, unreadable
+    if _is_float_rounded(sample):
+        raise ValueError(_ROUNDED.format(sample[0]))
+    return _without_placeholders(ids, sample), unreadable
+
+
+def _is_float_rounded(ids: np.ndarray) -> bool:
+    """Gaia's ids are multiples of 128. All are doubles, by chance, less than once in 4,000."""
+    ids = np.unique(ids[(ids >= 2**60) & (ids < 2**63 - 2**10)])
+    steps = np.spacing(ids.astype(float)).astype(np.int64)
+    is_pixels = not (ids % 2**20).any()
+    return not is_pixels and np.log2(steps / 128).sum() >= 12 and not (ids % steps).any()
+
+
+def _without_placeholders(ids: pa.ChunkedArray, sample: np.ndarray) -> pa.ChunkedArray:
+    """Small negative ids and the extremes are none. Beside Gaia's, nor are 0 and 999999."""
+    values = ids.fill_null(2**40).to_numpy()
+    if not len(values) or (values.min() >= 2**32 and values.max() < 2**63 - 1):
+        return ids
+    blank = ((values < 0) & (values > -(2**32))) | np.isin(values, [-(2**63), 2**63 - 1])
+    if (sample > 2**40).any():
+        blank |= np.isin(values, [0, *(10**k - 1 for k in range(2, 10))])
+    return pc.if_else(blank, None, ids)
+
+
+def sexagesimal(column: pa.ChunkedArray, *, hours: bool) -> np.ndarray:
+    """Degrees, or NaN. `hours` holds unless the text is marked as degrees, or passes 24."""
+    parts = pc.extract_regex(_tidy(column), _SEXAGESIMAL)
+    sign, mark = (
+        pc.struct_field(parts, name).fill_null("").to_numpy() for name in ("sign", "mark")
+    )
+    a, b, c = (numbers(pc.struct_field(parts, name))[0] for name in "abc")
+    size = np.where((b < 60) & (c <= 60), a + b / 60 + c / 3600, np.nan)
+    in_hours = (mark == "h") | (hours & ~np.isin(mark, ["d", "°"]) & ~(a >= 24).any())
+    return np.where(sign == "-", -size, size) * np.where(in_hours, 15, 1)
 
 
 def position_ids(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
@@ -62,7 +102,7 @@ def position_ids(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
 
 def _tidy(column: pa.ChunkedArray) -> pa.ChunkedArray:
     text = pc.utf8_lower(pc.utf8_trim(column.cast(pa.string()), " \t\u00a0\u200b\ufeff'\"="))
-    text = pc.replace_substring(text, "\u2212", "-")
+    text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), r"[$\\]", "")
     return pc.if_else(pc.is_in(text, _MISSING), None, text)
 
 

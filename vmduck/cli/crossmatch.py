@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from vmduck import api
-from vmduck.cli.options import DEFAULT_FOLDER, ColumnOption, WorkspaceOption, parse_columns
+from vmduck.cli.options import (
+    DEFAULT_FOLDER,
+    ColumnOption,
+    UserOption,
+    WorkspaceOption,
+    ask_password,
+    parse_columns,
+)
 from vmduck.cli.output import print_blocks, print_note
 
 app = typer.Typer(
@@ -48,16 +55,27 @@ def gaia_dr3(
     ] = None,
     workspace: WorkspaceOption = DEFAULT_FOLDER,
     neighbours: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Rows of gaiadr3.dr2_neighbourhood.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Rows of dr2_neighbourhood, or of dr3_neighbourhood for DR4."
+        ),
     ] = None,
     radius: RadiusOption = 1.0,
     url: Annotated[
         str | None, typer.Option("--url", metavar="URL", help="A mirror of the Gaia archive.")
     ] = None,
+    user: UserOption = None,
 ) -> None:
     """Attach DR3 measurements to the members, and see whether their proper motions tighten."""
     result = api.crossmatch(
-        workspace, "gaia-dr3", files, neighbours=neighbours, radius=radius, url=url
+        workspace,
+        "gaia-dr3",
+        files,
+        neighbours=neighbours,
+        radius=radius,
+        url=url,
+        user=user,
+        password=lambda: ask_password(str(user)),
     )
     print_blocks(result.blocks())
 

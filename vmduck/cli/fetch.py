@@ -1,17 +1,18 @@
 """`vmduck fetch`."""
 
-import getpass
-import os
 import shlex
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from vmduck import api
-from vmduck.api.fetching import PASSWORD_VARIABLE
-from vmduck.cli.options import DEFAULT_FOLDER, WorkspaceOption, parse_columns
-from vmduck.errors import VmduckError
+from vmduck.cli.options import (
+    DEFAULT_FOLDER,
+    UserOption,
+    WorkspaceOption,
+    ask_password,
+    parse_columns,
+)
 
 
 def _option(metavar: str, meaning: str, **limits: Any) -> Any:
@@ -30,7 +31,8 @@ def fetch(
         float | None, _option("DEG", "With --all-sky: all the sky above this |b| instead.")
     ] = None,
     service: Annotated[
-        str | None, _option("NAME", "dr2, dr3 or gdr2mock. By default the workspace's, or dr2.")
+        str | None,
+        _option("NAME", "dr2, dr3, dr4 or gdr2mock. By default the workspace's, or dr2."),
     ] = None,
     url: Annotated[str | None, _option("ADDRESS", "Another TAP service, or a mirror.")] = None,
     table: Annotated[str | None, _option("NAME", "Another table.")] = None,
@@ -41,11 +43,9 @@ def fetch(
     parallax_cut: Annotated[
         bool, typer.Option(help="Leave out stars beyond the setting patch.max_parallax.")
     ] = True,
-    user: Annotated[
-        str | None, _option("NAME", f"Log in. The password is asked for, or ${PASSWORD_VARIABLE}.")
-    ] = None,
+    user: UserOption = None,
     max_rows: Annotated[int, _option("N", "Split a chunk with more rows.", min=20)] = 500_000,
-    timeout: Annotated[float, _option("SECONDS", "Split a chunk that is slower.", min=0)] = 1800,
+    timeout: Annotated[float, _option("SECONDS", "Split a chunk that runs longer.", min=0)] = 1800,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the ADQL, and contact nothing.")
     ] = False,
@@ -67,7 +67,7 @@ def fetch(
         columns=parse_columns(column, "THEIRS"),
         parallax_cut=parallax_cut,
         user=user,
-        password=lambda: _password(str(user)),
+        password=lambda: ask_password(str(user)),
         max_rows=max_rows,
         timeout=timeout,
         dry_run=dry_run,
@@ -81,11 +81,3 @@ def fetch(
     if all_sky and min_latitude is None:
         words += ["--set", "patch.layout=paper"]
     print(f"Next: {shlex.join(words)}")
-
-
-def _password(user: str) -> str:
-    if password := os.environ.get(PASSWORD_VARIABLE):
-        return password
-    if not sys.stdin.isatty():
-        raise VmduckError(f"There is no terminal to ask for a password. Set {PASSWORD_VARIABLE}.")
-    return getpass.getpass(f"Password for {user}: ")

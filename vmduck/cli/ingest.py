@@ -19,7 +19,7 @@ def ingest(
         bool, typer.Option("--allow-mixed-releases", help="Accept stars of another release.")
     ] = False,
 ) -> None:
-    """Add the stars of Parquet, FITS, VOTable, ECSV, CSV or TSV files to a workspace."""
+    """Add the stars of Parquet, FITS, VOTable, HDF5, CSV and other tables to a workspace."""
     summary = api.ingest(
         workspace,
         files,

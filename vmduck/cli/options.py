@@ -1,5 +1,8 @@
 """Options that several commands share."""
 
+import getpass
+import os
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +10,7 @@ from typing import Annotated
 import typer
 
 from vmduck.api import DEFAULT_WORKSPACE
+from vmduck.api.fetching import PASSWORD_VARIABLE
 from vmduck.errors import VmduckError
 
 DEFAULT_FOLDER = Path(DEFAULT_WORKSPACE)
@@ -38,6 +42,20 @@ ColumnOption = Annotated[
     list[str] | None,
     typer.Option(metavar="STANDARD=YOURS", help="Name a column, as in ra=alpha. Repeatable."),
 ]
+UserOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help=f"Log in. The password is asked for, or ${PASSWORD_VARIABLE}."
+    ),
+]
+
+
+def ask_password(user: str) -> str:
+    if password := os.environ.get(PASSWORD_VARIABLE):
+        return password
+    if not sys.stdin.isatty():
+        raise VmduckError(f"There is no terminal to ask for a password. Set {PASSWORD_VARIABLE}.")
+    return getpass.getpass(f"Password for {user}: ")
 
 
 def parse_columns(pairs: list[str] | None, whose: str = "YOURS") -> dict[str, str]:

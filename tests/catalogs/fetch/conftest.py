@@ -11,6 +11,7 @@ from vmduck.catalogs.fetch import client
 def offline(monkeypatch):
     allow_only_loopback(monkeypatch)
     monkeypatch.setattr(client, "PAUSE", 0.001)
+    monkeypatch.setattr(client, "IN_FLIGHT", 1)  # so that faults meet the jobs in order
     monkeypatch.delenv("VMDUCK_PASSWORD", raising=False)
 
 

@@ -1,9 +1,12 @@
 import socket
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
+import requests
 
-from tests.tap_server import TapServer
+from tests.tap_server import QUOTA, TapServer
+from vmduck.catalogs.fetch import client, session
 from vmduck.catalogs.fetch.client import ATTEMPTS, TapClient
 from vmduck.catalogs.fetch.replies import TooLargeError, TooSlowError
 from vmduck.errors import VmduckError
@@ -27,7 +30,7 @@ def test_a_passing_fault_costs_one_more_job(server, stars, fault):
     assert len(server.queries) == 2 and not server.jobs
 
 
-@pytest.mark.parametrize("fault", ["bad poll", "gzip"])
+@pytest.mark.parametrize("fault", ["bad poll", "bad start", "gzip"])
 def test_a_failed_poll_or_a_compressed_result_keeps_the_job(server, stars, fault):
     server.faults = [fault]
     assert len(TapClient(server.url).query(QUERY)) == len(stars)
@@ -36,7 +39,7 @@ def test_a_failed_poll_or_a_compressed_result_keeps_the_job(server, stars, fault
 
 def test_pauses_double_until_it_gives_up(server, monkeypatch):
     pauses = []
-    monkeypatch.setattr("time.sleep", pauses.append)
+    monkeypatch.setattr(TapClient, "_pause", lambda _, seconds: pauses.append(seconds))
     server.faults = ["http 503"] * 20
     with pytest.raises(VmduckError, match=f"failed {ATTEMPTS} times: HTTP 503"):
         TapClient(server.url).query(QUERY)
@@ -77,9 +80,50 @@ def test_a_slow_job_is_reported_and_deleted(server, fault):
     assert not server.jobs
 
 
-def test_a_long_queue_is_no_reason_to_ask_for_less(server):
-    server.faults = ["queued"]
-    assert len(TapClient(server.url, timeout=0.02).query(QUERY)) == 600
+def test_a_queued_job_keeps_its_place_and_shows_its_state(server, monkeypatch):
+    monkeypatch.setattr(client, "NEWS_EVERY", 0.01)
+    server.queue, notes = 15, []
+    reporter = SimpleNamespace(note=notes.append)
+    assert len(TapClient(server.url, timeout=0.001, reporter=reporter).query(QUERY)) == 600
+    assert len(server.queries) == 1 and "is QUEUED after" in notes[0]
+
+
+@pytest.mark.parametrize("fault", ["quota", "http quota"])
+def test_a_full_quota_is_told_in_the_servers_words(server, fault):
+    server.faults = [fault] * 9
+    with pytest.raises(VmduckError, match=f"{QUOTA}.*--user.*mirror"):
+        TapClient(server.url).query(QUERY)
+    assert len(server.queries) == 1 and not server.jobs
+
+
+def test_every_request_has_our_time_limits(server, monkeypatch):
+    limits, send = set(), requests.Session.send
+    monkeypatch.setattr(
+        requests.Session, "send", lambda s, r, **k: limits.add(k["timeout"]) or send(s, r, **k)
+    )
+    TapClient(server.url).query(QUERY)
+    assert limits == {session._TIMEOUTS}
+
+
+def test_small_things_need_no_job(server, monkeypatch):
+    server.sync = True
+    assert len(TapClient(server.url).select(["ra"], TABLE)) == 600
+    assert (len(server.at_once), server.queries) == (2, [])
+    monkeypatch.setattr(client, "_SMALL", 500)
+    assert len(TapClient(server.url).select(["ra"], TABLE)) == 600
+    assert (len(server.at_once), len(server.queries)) == (3, 1)
+
+
+def test_a_few_jobs_are_in_flight_and_one_failure_deletes_the_rest(server, monkeypatch):
+    monkeypatch.setattr(client, "IN_FLIGHT", 3)
+    server.queue, queries = 12, [f"SELECT TOP {n} ra FROM {TABLE}" for n in range(1, 7)]
+    with TapClient(server.url) as tap, tap.in_flight(tap.query, queries) as results:
+        assert [len(rows) for rows in results] == [1, 2, 3, 4, 5, 6]
+    assert server.most_jobs == 3
+    server.queue, server.faults = 10**6, [None, None, "quota"]
+    with pytest.raises(VmduckError, match="quota"), tap.in_flight(tap.query, queries) as results:
+        list(results)
+    assert not server.jobs
 
 
 def test_mistakes_are_not_retried(server):

@@ -1,11 +1,14 @@
-"""Run ADQL as asynchronous jobs (TAP 1.1, UWS 1.1), and return whole results or none."""
+"""Run ADQL on a TAP service (TAP 1.1, UWS 1.1), and return whole results or none."""
 
 import html
 import re
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Self, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from threading import Event
+from typing import Any, Self, TypeVar
+from urllib.parse import urljoin
 
 import pyarrow as pa
 import requests
@@ -22,10 +25,15 @@ T = TypeVar("T")
 
 ATTEMPTS = 7
 PAUSE = 2.0  # s before the first retry. It doubles each time, to two minutes in all.
+IN_FLIGHT = 3  # queries at once
+NEWS_EVERY = 60.0  # s, of a job that waits
 _LONGEST_POLL = 15.0  # s
+_SMALL = 2000  # rows that are asked for without a job
+_SYNC_FAILURES = 2  # in a row, after which only jobs are used
 
 # TAP has no error codes, so a failed job is judged by its message.
 _TIMED_OUT = re.compile(r"time[d ]*out|time limit|execution (time|duration)|too long", re.I)
+_NO_ROOM = re.compile(r"quota|no space left", re.I)
 _BAD_QUERY = re.compile(
     r"syntax|pars(e|ing)|unknown|unresolved|not found|no such|not exist|could not (be )?locate",
     re.I,
@@ -40,7 +48,8 @@ class TapClient:
     """A connection to one service. Making one contacts nothing.
 
     Both queries raise `TooLargeError` past `max_rows`, the service's own limit, or `timeout`
-    seconds: ask again for less. Any other failure is a plain `VmduckError`.
+    seconds of running, which leaves out any queue: ask again for less.
+    Any other failure is a plain `VmduckError`.
     """
 
     def __init__(
@@ -57,66 +66,135 @@ class TapClient:
         self.max_rows, self.timeout = max_rows, timeout
         self._session = Session(self.url, user, password)
         self._reporter = reporter or Reporter()
-        self._had_access = False
+        self._had_access, self._sync_failures = False, 0
+        self._stopped, self._left = Event(), set[str]()  # the jobs that are not yet deleted
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        for url in list(self._left):
+            self._delete(url)
+        if self._left:
+            self._reporter.warn(f"Jobs that could not be deleted: {', '.join(sorted(self._left))}")
         self._session.close()
+
+    @contextmanager
+    def in_flight(self, work: Callable[[Any], T], items: Iterable[Any]) -> Iterator[Iterator[T]]:
+        """The results in order, a few being worked on at once. A failure ends the other jobs."""
+        failures: list[Exception] = []
+
+        def attempt(item: Any) -> T:
+            try:
+                return work(item)
+            except Exception as error:
+                failures.append(error)
+                self._stopped.set()
+                raise failures[0] from None
+
+        with ThreadPoolExecutor(IN_FLIGHT) as pool:
+            try:
+                yield pool.map(attempt, items)
+            except BaseException:
+                self._stopped.set()
+                pool.shutdown(cancel_futures=True)
+                raise
 
     def select(self, columns: Sequence[str], source: str) -> pa.Table:
         """`SELECT columns FROM source`, checked against the service's own count of the rows.
 
         The count catches a service that cuts a result short without saying so.
         """
-        expected = int(self.query(f"SELECT COUNT(*) AS n FROM {source}")[0][0].as_py())
+        expected = int(self.query(f"SELECT COUNT(*) AS n FROM {source}", small=True)[0][0].as_py())
         if expected > self.max_rows:
             raise TooLargeError(f"The result has {expected:,} rows, over {self.max_rows:,}.")
-        table = self.query(f"SELECT {', '.join(columns)} FROM {source}")
+        table = self.query(f"SELECT {', '.join(columns)} FROM {source}", small=expected < _SMALL)
         if len(table) != expected:
             raise TooLargeError(f"The service sent {len(table):,} of {expected:,} rows.")
         return table
 
-    def query(self, adql: str) -> pa.Table:
-        """Run one query, trusting the service to flag an overflow."""
-        table = self._retry(lambda: self._run(adql))
+    def query(self, adql: str, *, small: bool = False) -> pa.Table:
+        """Run one query, trusting the service to flag an overflow. A `small` one needs no job."""
+        table = self._at_once(adql) if small and self._sync_failures < _SYNC_FAILURES else None
+        if table is None:
+            table = self._retry(lambda: self._run(adql))
         self._had_access = True
         if len(table) > self.max_rows:
             raise TooLargeError(f"The result has more than {self.max_rows:,} rows.")
         return table
 
+    def _at_once(self, adql: str) -> pa.Table | None:
+        """None if it fails. A job then waits for as long as it must, and tells any fault better."""
+        self._retry(self._session.log_in)
+        with suppress(VmduckError, requests.RequestException, urllib3.exceptions.HTTPError):
+            if (reply := self._session.post(f"{self.url}/sync", self._form(adql))).ok:
+                table, self._sync_failures = read_result(reply.content), 0
+                return table
+        self._sync_failures += 1
+        return None
+
+    def _form(self, adql: str) -> dict[str, Any]:
+        return {"REQUEST": "doQuery", "LANG": "ADQL", "MAXREC": self.max_rows + 1, "QUERY": adql}
+
     def _run(self, adql: str) -> pa.Table:
+        """The job's address is known before anything else can fail, so it is always deleted."""
         self._session.log_in()
-        job = AsyncTAPJob.create(self.url, adql, maxrec=self.max_rows + 1, session=self._session)
+        made = self._session.post(f"{self.url}/async", self._form(adql), allow_redirects=False)
+        made.raise_for_status()
+        if not made.is_redirect:
+            raise self._judged(self._plain(made.text) or "the reply does not describe a TAP job")
+        self._left.add(url := urljoin(made.url, made.headers["Location"]))
         try:
+            job = self._retry(lambda: AsyncTAPJob(url, session=self._session), unless=_LostJobError)
             job.run()
             self._wait(job)
             reply = self._session.get(job.result_uri or f"{job.url}/results/result")
             reply.raise_for_status()
             return read_result(reply.content)
-        finally:  # a job left behind keeps running, and fills the user's quota
-            with suppress(DALAccessError):
-                job.delete()
+        finally:
+            self._delete(url)
+
+    def _delete(self, url: str) -> None:
+        """A job left behind keeps running, and fills the user's quota."""
+        with suppress(requests.RequestException, VmduckError):
+            self._session.log_in()
+            reply = self._session.delete(url, allow_redirects=False)
+            if reply.status_code == 405:
+                reply = self._session.post(url, {"ACTION": "DELETE"}, allow_redirects=False)
+            if reply.ok or reply.status_code == 404:
+                self._left.discard(url)
 
     def _wait(self, job: AsyncTAPJob) -> None:
-        start = time.monotonic()
+        created = started = told = time.monotonic()
         while (phase := self._retry(lambda: job.phase, unless=_LostJobError)) != "COMPLETED":
             if phase == "ERROR":
                 raise self._failure(job)
             if phase == "ABORTED":
                 raise TooSlowError("The service stopped the job.")
-            waited = time.monotonic() - start
-            if waited > self.timeout and phase == "EXECUTING":
+            now = time.monotonic()
+            started = now if phase in ("QUEUED", "SUSPENDED", "HELD") else started
+            if now - started > self.timeout and phase == "EXECUTING":
                 raise TooSlowError(f"The job ran for more than {duration(self.timeout)}.")
-            if waited > self.timeout:
-                raise ServiceError(f"the job was still {phase} after {duration(self.timeout)}")
-            time.sleep(min(PAUSE / 10 + waited / 5, _LONGEST_POLL))
+            if now - started > max(self.timeout, NEWS_EVERY) and phase != "EXECUTING":
+                raise ServiceError(f"the job was still {phase} after {duration(now - started)}")
+            if now - told >= NEWS_EVERY:
+                self._reporter.note(f"Job {job.job_id} is {phase} after {duration(now - created)}.")
+                told = now
+            self._pause(min(PAUSE / 10 + (now - created) / 5, _LONGEST_POLL))
+
+    def _pause(self, seconds: float) -> None:
+        if self._stopped.wait(seconds):
+            raise CancelledError
 
     def _failure(self, job: AsyncTAPJob) -> VmduckError:
         summary = job.job.errorsummary
         text = summary.message.content if summary and summary.message else ""
         message = self._plain(text or self._session.get(f"{job.url}/error").text)
+        return self._judged(message)
+
+    def _judged(self, message: str) -> VmduckError:
+        if _NO_ROOM.search(message):
+            return self._session.no_room(message)
         if _TIMED_OUT.search(message):
             return TooSlowError(f"The job timed out: {message}.")
         if _BAD_QUERY.search(message):
@@ -125,6 +203,8 @@ class TapClient:
 
     def _retry(self, action: Callable[[], T], unless: type | tuple[()] = ()) -> T:
         """Repeat after a `ServiceError`, with back-off."""
+        if self._stopped.is_set():
+            raise CancelledError
 
         def announce(state: tenacity.RetryCallState) -> None:
             reason = self._plain(str(state.outcome and state.outcome.exception()))
@@ -137,6 +217,7 @@ class TapClient:
             stop=tenacity.stop_after_attempt(ATTEMPTS),
             wait=tenacity.wait_exponential(multiplier=PAUSE),
             before_sleep=announce,
+            sleep=self._pause,
         )
         try:
             return retrying(self._attempt, action)
@@ -163,6 +244,8 @@ class TapClient:
     def _http_failure(self, reply: requests.Response) -> VmduckError:
         code = reply.status_code
         about_a_job = "/async/" in reply.url
+        if words := re.search(r"(?i)[^<>\n]{0,200}(quota|no space left)[^<>\n]{0,200}", reply.text):
+            return self._session.no_room(self._plain(words[0]))
         if code in (401, 403):
             had_access, self._had_access = self._had_access, False
             if not (had_access and self._session.logged_in):

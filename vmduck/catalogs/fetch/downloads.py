@@ -17,7 +17,7 @@ from vmduck.errors import VmduckError
 from vmduck.files import move_durably
 from vmduck.warehouse.progress import Reporter
 
-_MAX_TIMEOUTS = 4  # in a row. By then a chunk is 64 times smaller, so size is not the trouble.
+_MAX_TIMEOUTS = 4  # of a chunk and its parts, by when size is not the trouble
 
 
 class Downloads:
@@ -37,10 +37,9 @@ class Downloads:
             self._metadata["vmduck.release"] = service.release
         self._done = set(self._stored())
         self._split = {ancestor for chunk in self._done for ancestor in chunk.ancestors()}
-        self._timeouts = 0
-        self.new_rows = 0
+        self.new_rows: dict[Chunk, int] = {}
 
-    def files(self, chunk: Chunk) -> list[Path]:
+    def files(self, chunk: Chunk, timeouts: int = 0) -> list[Path]:
         """Files that between them hold all of a chunk. Only what is missing is downloaded."""
         for whole in (chunk, *chunk.ancestors()):
             if whole in self._done:
@@ -50,14 +49,14 @@ class Downloads:
                 self._download(chunk)
                 return [self._path(chunk)]
             except TooLargeError as error:
-                self._timeouts += isinstance(error, TooSlowError)
-                if chunk.level == ID_LEVEL or self._timeouts == _MAX_TIMEOUTS:
+                timeouts += isinstance(error, TooSlowError)
+                if chunk.level == ID_LEVEL or timeouts == _MAX_TIMEOUTS:
                     raise VmduckError(
                         f"{error} Smaller chunks did not help. Raise --timeout or --max-rows, "
                         "or run the command again later."
                     ) from None
                 self._reporter.note(f"{error} Splitting chunk {chunk}.")
-        return [file for child in chunk.children() for file in self.files(child)]
+        return [file for child in chunk.children() for file in self.files(child, timeouts)]
 
     def _download(self, chunk: Chunk) -> None:
         selection = self._selection
@@ -71,8 +70,7 @@ class Downloads:
         finally:
             draft.unlink(missing_ok=True)
         self._done.add(chunk)
-        self._timeouts = 0
-        self.new_rows += len(table)
+        self.new_rows[chunk] = len(table)
 
     def _path(self, chunk: Chunk) -> Path:
         return self.folder / f"{chunk}.parquet"

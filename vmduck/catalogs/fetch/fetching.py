@@ -27,7 +27,7 @@ def fetch_into(
     reporter: Reporter,
 ) -> IngestSummary:
     """The workspace is locked only at the start and the end, so builds can run meanwhile."""
-    selection = selection.fitted(client.query(selection.probe), reporter)
+    selection = selection.fitted(client.query(selection.probe, small=True), reporter)
     with workspace.writing():
         if not workspace.exists():  # or a failure would remove the folder, downloads and all
             workspace.save_manifest(workspace.manifest())
@@ -39,13 +39,13 @@ def fetch_into(
         f"{'source_id' if selection.by_id else 'position'}. Run it again to resume."
     )
     files: list[Path] = []
-    start = time.monotonic()
-    for done, chunk in enumerate(chunks, 1):
-        before = downloads.new_rows
-        files += downloads.files(chunk)
-        if downloads.new_rows > before:
-            elapsed = duration(time.monotonic() - start)
-            reporter.note(f"[{done}/{len(chunks)}] {downloads.new_rows:,} rows in {elapsed}")
+    start, told = time.monotonic(), 0
+    with client.in_flight(downloads.files, chunks) as results:
+        for done, own in enumerate(results, 1):
+            files += own
+            if (rows := sum(list(downloads.new_rows.values()))) > told:
+                elapsed, told = duration(time.monotonic() - start), rows
+                reporter.note(f"[{done}/{len(chunks)}] {rows:,} rows in {elapsed}")
 
     with workspace.writing(), workspace.staging() as scratch:
         ready = [_prepare(file, selection, cones, seed, scratch) for file in dict.fromkeys(files)]

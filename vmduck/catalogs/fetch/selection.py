@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmduck.catalogs.columns import match_columns, reddening_factor
+from vmduck.catalogs.choosing import choose_columns
+from vmduck.catalogs.columns import reddening_factor
 from vmduck.catalogs.extras import CORRELATIONS, EXTRAS, RV, RV_ERROR
 from vmduck.catalogs.fetch import adql, observe
 from vmduck.catalogs.fetch.chunks import BoxGrid, Chunk, Grid, IdGrid, ids_follow_positions
@@ -36,6 +37,7 @@ _ALL_UNITS = UNITS | {RV: "km/s", RV_ERROR: "km/s"}
 _PRESUMED_EXTRAS = {
     "gaiadr2.gaia_source": (*CORRELATIONS, RV, RV_ERROR),
     "gaiadr3.gaia_source": (*CORRELATIONS, "ruwe", RV, RV_ERROR),
+    "gaiadr4.gaia_source": (*CORRELATIONS, "ruwe", RV, RV_ERROR),
 }
 
 
@@ -115,7 +117,7 @@ class Selection:
         """The optional columns that the table has, apart from those already found."""
         free = [name for name in sample.column_names if name not in found.values()]
         extras = {}
-        for ours, theirs in match_columns(free, {}, self.service.table).items():
+        for ours, theirs in choose_columns(free, {}, self.service.table)[0].items():
             # The noise that `observe` adds is independent, whatever the table says.
             unused = self.service.noise_free and ours in CORRELATIONS
             if ours not in EXTRAS or ours in found or unused:

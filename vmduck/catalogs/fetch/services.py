@@ -22,6 +22,7 @@ class Service:
 SERVICES = {
     "dr2": Service(GAIA_ARCHIVE, "gaiadr2.gaia_source", "DR2"),
     "dr3": Service(GAIA_ARCHIVE, "gaiadr3.gaia_source", "DR3"),
+    "dr4": Service(GAIA_ARCHIVE, "gaiadr4.gaia_source", "DR4"),  # as ESA's draft names it
     # Rybizki et al. 2018, PASP 130, 074101
     "gdr2mock": Service("https://dc.g-vo.org/tap", "gdr2mock.main", "gdr2mock", noise_free=True),
 }

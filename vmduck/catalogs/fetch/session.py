@@ -1,5 +1,6 @@
 """HTTP for a TAP service: its address, time limits, and logging in."""
 
+from threading import Lock
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -34,19 +35,24 @@ class Session(requests.Session):
     def __init__(self, url: str, user: str | None, password: str) -> None:
         super().__init__()
         self._url, self._user, self._password = url, user, password
-        self.logged_in = False
+        self.logged_in, self._logging_in = False, Lock()
         parts = urlsplit(url)
         if user and parts.scheme == "http" and parts.hostname not in ("127.0.0.1", "localhost"):
             raise VmduckError("A password would travel in clear over http. Use an https URL.")
 
     def request(self, *args: Any, **options: Any) -> requests.Response:
-        return super().request(*args, **{"timeout": _TIMEOUTS, **options})
+        """These time-outs replace any other, such as pyvo's 10 s, which a busy archive exceeds."""
+        options["timeout"] = _TIMEOUTS
+        return super().request(*args, **options)
 
     def log_in(self) -> None:
-        if not self._user or self.logged_in:
-            return
+        with self._logging_in:
+            if self._user and not self.logged_in:
+                self._log_in(self._user)
+
+    def _log_in(self, user: str) -> None:
         if self._url.endswith(_ESA_PATH):
-            form = {"username": self._user, "password": self._password}
+            form = {"username": user, "password": self._password}
             reply = self.post(self._url.removesuffix("tap") + "login", form, allow_redirects=False)
             if reply.status_code >= 500 or reply.status_code == 429:
                 reply.raise_for_status()
@@ -60,6 +66,14 @@ class Session(requests.Session):
         if self._user:
             return VmduckError(f"{self._url} refused {self._user}. Check the name and password.")
         return VmduckError(f"{self._url} refused anonymous access. Log in with --user.")
+
+    def no_room(self, words: str) -> VmduckError:
+        remedy = (
+            "Log in with --user, as anonymous users share one quota, or use a mirror with --url."
+        )
+        if self._user:
+            remedy = "Delete your old jobs there, or use a mirror with --url."
+        return VmduckError(f"{self._url} has no room for the job: {words}. {remedy}")
 
     def censor(self, text: str) -> str:
         """A server's words, without the password if it echoed that."""

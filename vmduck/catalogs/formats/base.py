@@ -25,10 +25,21 @@ class RawTable:
     origin: str | None = None
     overflowed: bool = False  # known once the batches are read
     malformed_rows: int = 0  # likewise
+    first_malformed: str = ""
+    doubts: list[str] = field(default_factory=list)  # for the user
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """A name that comes again gets .1, .2 and so on, as pandas would give it."""
+    counts = [names[:k].count(name) for k, name in enumerate(names)]
+    return [f"{name}.{n}" if n else name for name, n in zip(names, counts, strict=True)]
+
+
+def is_zipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
 
 
 def open_bytes(path: Path) -> IO[bytes]:
     """The file's content, unzipped if it is gzipped."""
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+    return cast(IO[bytes], gzip.open(path)) if is_zipped(path) else path.open("rb")

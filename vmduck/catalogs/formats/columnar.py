@@ -1,14 +1,16 @@
-"""Parquet files, and tables in memory."""
+"""Parquet and Feather files, and tables in memory."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import fromstring
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import feather
 
-from vmduck.catalogs.formats.base import BATCH_ROWS, RawTable, open_bytes
+from vmduck.catalogs.formats.base import BATCH_ROWS, RawTable, distinct_names, is_zipped, open_bytes
 
 
 def read_parquet(path: Path) -> RawTable:
@@ -25,7 +27,45 @@ def read_parquet(path: Path) -> RawTable:
     raw = _described(RawTable(schema.names, batches), schema, metadata)
     if yaml := (metadata or {}).get(b"table_meta_yaml"):
         raw.units |= astropy_units(yaml.decode().splitlines())
+    if votable := (metadata or {}).get(b"IVOA.VOTable-Parquet.content"):
+        raw.units |= _votable_units(votable, schema.names)
     return raw
+
+
+def read_feather(path: Path) -> RawTable:
+    """Arrow's own files and streams."""
+    with open_bytes(path) as stream:
+        source = (
+            pa.py_buffer(stream.read())
+            if is_zipped(path)
+            else pa.memory_map(str(path)).read_buffer()
+        )
+    if source[:6].to_pybytes() != b"ARROW1":
+        is_stream = source[:4].to_pybytes() != b"FEA1"
+        return read_memory(
+            pa.ipc.open_stream(source).read_all()
+            if is_stream
+            else feather.read_table(pa.BufferReader(source))
+        )
+    file = pa.ipc.open_file(source)
+
+    def batches(names: list[str]) -> Iterator[pa.Table]:
+        for k in range(file.num_record_batches):
+            yield from _sliced(pa.table(file.get_batch(k)).select(names))
+
+    return _described(RawTable(file.schema.names, batches), file.schema, file.schema.metadata)
+
+
+def _votable_units(votable: bytes, names: list[str]) -> dict[str, str]:
+    """VOParquet describes its columns, in order, in an empty VOTable."""
+    if b"<!ENTITY" in votable:
+        raise ValueError("its VOTable header defines entities")
+    fields = [item for item in fromstring(votable).iter() if item.tag.endswith("FIELD")]
+    if len(fields) != len(names):
+        names = [field.get("name", "") for field in fields]
+    return {
+        name: unit for name, field in zip(names, fields, strict=True) if (unit := field.get("unit"))
+    }
 
 
 def read_memory(table: Any) -> RawTable:
@@ -40,7 +80,7 @@ def read_memory(table: Any) -> RawTable:
         )
     if hasattr(table, "iloc"):
         frame = table.reset_index() if table.index.name not in (None, *table.columns) else table
-        frame = frame.rename(columns=str)
+        frame = frame.set_axis(distinct_names([str(name) for name in frame.columns]), axis=1)
         return RawTable(
             list(frame.columns),
             lambda names: _sliced(pa.table({n: pa.array(frame[n]) for n in names})),
@@ -48,6 +88,9 @@ def read_memory(table: Any) -> RawTable:
     if not hasattr(table, "__arrow_c_stream__"):
         raise ValueError("it is not a path, an astropy Table, a DataFrame or an Arrow table")
     arrow = pa.table(table)
+    arrow = arrow.rename_columns(distinct_names(arrow.column_names)).replace_schema_metadata(
+        arrow.schema.metadata
+    )
     raw = RawTable(arrow.column_names, lambda names: _sliced(arrow.select(names)))
     return _described(raw, arrow.schema, arrow.schema.metadata)
 
@@ -57,6 +100,8 @@ def to_arrow(column: Any, missing: np.ndarray | None = None) -> pa.Array:
     values = np.asarray(getattr(column, "unmasked", column))
     if values.ndim != 1:
         raise ValueError("a needed column holds arrays, not one value for each row")
+    if values.dtype.kind == "O" and len(values) and isinstance(values[0], bytes):
+        values = values.astype("S")
     if values.dtype.kind == "S":
         values = np.char.decode(values, "utf-8", "replace")
     mask = np.broadcast_to(getattr(column, "mask", False), values.shape)
@@ -79,7 +124,11 @@ def _sliced(table: pa.Table) -> Iterator[pa.Table]:
 
 
 def _described(raw: RawTable, schema: pa.Schema, metadata: dict[bytes, bytes] | None) -> RawTable:
-    raw.units = {f.name: (f.metadata or {}).get(b"unit", b"").decode() for f in schema}
+    raw.units = {
+        f.name: (m.get(b"unit") or m.get(b"units", b"")).decode()
+        for f in schema
+        for m in [f.metadata or {}]
+    }
     raw.release = (metadata or {}).get(b"vmduck.release", b"").decode() or None
     raw.origin = (metadata or {}).get(b"vmduck.origin", b"").decode() or None
     return raw

@@ -1,7 +1,5 @@
 """CSV, TSV, ECSV and aligned text, in any encoding, with whatever stands above the header."""
 
-import codecs
-import csv
 import io
 import re
 from collections.abc import Callable, Iterator
@@ -11,37 +9,53 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from vmduck.catalogs.formats.base import BATCH_ROWS, MAX_HEADER_BYTES, RawTable, open_bytes
+from vmduck.catalogs.formats import headers
+from vmduck.catalogs.formats.aligned import Spans, column_spans, squeezed
+from vmduck.catalogs.formats.base import (
+    BATCH_ROWS,
+    MAX_HEADER_BYTES,
+    RawTable,
+    distinct_names,
+    open_bytes,
+)
 from vmduck.catalogs.formats.columnar import astropy_units
+from vmduck.files import encoding_of
 
 _HEADER_LINES = 5000  # the bulk files of DR3 have 1,000 lines of comments
 _BLOCK_BYTES = 2 << 20
-_UNITS_ROW = re.compile(r"\b(deg|degrees?|rad|mas|arcsec|mag)\b", re.I)
-_WIDE = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
-    """The header is the first line with two names that `is_known` accepts."""
+    """The header is the first line with two names that `is_known` accepts.
+
+    Without one, the columns are named by their numbers, and a single one holds ids.
+    """
     with open_bytes(path) as stream:
         head = stream.read(MAX_HEADER_BYTES // 4)
-    encoding = _encoding(head)
+    encoding = encoding_of(head)
     text = head.decode(encoding, "replace")
     if re.search(r"[\x00-\x08]", text[:4096]):
-        raise ValueError("it is not Parquet, FITS, VOTable or a text table")
+        raise ValueError(
+            "it is in no format that vmduck knows. Save the table as Parquet, FITS or CSV"
+        )
     lines = io.StringIO(text, newline="").readlines()[:_HEADER_LINES]
-    at, separator = _find_header(lines, is_known)
-    names, units, body = _cells(lines[at], separator), {}, at + 1
+    at, separator = headers.find_header(lines, is_known)
+    names, units, body = distinct_names(headers.cells_of(lines[at], separator)), {}, at + 1
+    first = next(
+        k for k, line in enumerate([*lines, "-"]) if line.lstrip("\ufeff").strip()[:1] not in "#"
+    )
+    named = lines[at].startswith("#") or any(map(is_known, names))
+    if not named and first <= at and (bare := headers.bare_separator(lines[first])):
+        separator, body = bare, first
+        names = [str(k) for k in range(len(headers.cells_of(lines[first], bare)))]
+        names = names if names[1:] else ["source_id"]
+    spans = column_spans(lines[at:][:1000], len(names)) if separator == " " else None
     if text.lstrip("\ufeff").startswith("# %ECSV"):
         units = astropy_units([line[2:].rstrip() for line in lines[1:at] if line.startswith("# ")])
     for line in lines[body:]:  # VizieR and others put units and dashes under the names
-        if _UNITS_ROW.search(line) and not re.search(r"\d\d|\d[.,]\d", line):
-            units = dict(zip(names, _cells(line, separator), strict=False))
-        elif not re.fullmatch(r'[-\s;,|"]*', line):
+        if headers.is_units(line):
+            units = headers.units_of(line, names, separator, spans)
+        elif not headers.is_filler(line):
             break
         body += 1
     above = "".join(lines[:body])
@@ -51,15 +65,17 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
             return
         picks = [str(names.index(name)) for name in wanted]
         malformed: list[str] = []
+        raw.malformed_rows = 0
 
         def set_aside(row: Any) -> str:
             if row.text.strip(' \t,;|"\x1a') and not row.text.startswith("#"):
                 raw.malformed_rows += 1
+                raw.first_malformed = raw.first_malformed or row.text[:60]
                 malformed[:] = [row.text]
             return "skip"
 
         with open_bytes(path) as stream:
-            source = _Body(stream, encoding, above, squeeze=separator == " ")
+            source = _Body(stream, encoding, above, spans, squeeze=separator == " ")
             reader = arrow_csv.open_csv(
                 source,
                 arrow_csv.ReadOptions(
@@ -95,10 +111,12 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
 class _Body(io.RawIOBase):
     """What follows the header, as UTF-8. `squeeze` makes each run of blanks one space."""
 
-    def __init__(self, stream: Any, encoding: str, above: str, *, squeeze: bool) -> None:
+    def __init__(
+        self, stream: Any, encoding: str, above: str, spans: Spans | None, *, squeeze: bool
+    ) -> None:
         self._text = io.TextIOWrapper(stream, encoding, "replace", newline="")
         self._text.read(len(above))
-        self._squeeze, self.last = squeeze, b""
+        self._spans, self._squeeze, self.last = spans, squeeze, b""
 
     def readable(self) -> bool:
         return True
@@ -106,57 +124,7 @@ class _Body(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         text = self._text.read(size // 4) + self._text.readline(size // 8)
         if self._squeeze:
-            text = "".join(" ".join(line.split()) + "\n" for line in text.splitlines())
+            text = "".join(squeezed(line, self._spans) for line in text.splitlines(keepends=True))
         block = text.encode()
         self.last = block or self.last
         return block
-
-
-def _encoding(head: bytes) -> str:
-    for mark, name in _WIDE.items():
-        if head.startswith(mark):
-            return name
-    for name, high_bytes in (("utf-16-le", head[1:200:2]), ("utf-16-be", head[:200:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return name
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        # Numbers read alike in every code page, so a wrong guess changes no star.
-        guess = from_bytes(head).best()
-        return guess.encoding if guess and "utf" not in guess.encoding else "cp1252"
-    return "utf-8"
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    line = line.lstrip("\ufeff#").rstrip("\r\n")
-    if separator == " ":
-        line = " ".join(line.split())
-    return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-
-
-def _find_header(lines: list[str], is_known: Callable[[str], bool]) -> tuple[int, str]:
-    """The header's line and separator. A comment counts only if it stands right above numbers."""
-    best = (-1, 0, ",")
-    for at, line in enumerate(lines):
-        below = lines[at + 1] if at + 1 < len(lines) else ""
-        is_comment = line.lstrip("\ufeff").startswith("#")
-        if not line.strip() or (is_comment and not re.match(r"\s*[-+\d,]", below)):
-            continue
-        for separator in ",;\t| ":
-            cells = _cells(line, separator)
-            known = sum(map(is_known, cells))
-            if separator == " " and len(cells) != len(_cells(below, " ")):
-                continue
-            if known >= 2:
-                return at, separator
-            if known > best[0]:
-                best = (known, at, separator)
-        if best[0] >= 0 and at > best[1] + 100:
-            break
-    if best[0] < 0:
-        raise ValueError("it has no line of column names")
-    _, at, separator = best
-    return at, max(separator + ",;\t|", key=lines[at].count)

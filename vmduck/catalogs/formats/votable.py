@@ -4,6 +4,7 @@ astropy's reader holds the whole table in memory, which a wide archive reply doe
 """
 
 import base64
+import html
 import math
 import re
 from collections.abc import Iterator
@@ -13,24 +14,34 @@ from xml.etree.ElementTree import Element, XMLPullParser, fromstring
 import numpy as np
 import pyarrow as pa
 
-from vmduck.catalogs.formats.base import CHUNK_BYTES, MAX_HEADER_BYTES, RawTable, open_bytes
+from vmduck.catalogs.formats.base import (
+    CHUNK_BYTES,
+    MAX_HEADER_BYTES,
+    RawTable,
+    distinct_names,
+    open_bytes,
+)
 from vmduck.catalogs.formats.columnar import to_arrow
 
 _NUMBERS = {"unsignedByte": "u1", "short": ">i2", "int": ">i4", "long": ">i8"}
 _NUMBERS |= {"float": ">f4", "double": ">f8"}
 _BYTES = {"boolean": 1, "bit": 1 / 8, "char": 1, "unicodeChar": 2, "floatComplex": 8}
 _BYTES |= {"doubleComplex": 16} | {name: int(code[-1]) for name, code in _NUMBERS.items()}
-_START = re.compile(rb"<(TABLEDATA)\s*/?>|<(BINARY2?)\s*>\s*<STREAM[^>]*>")
-_OVERFLOW = re.compile(rb"<INFO[^>]*value=.OVERFLOW")
+_START = re.compile(rb"<(\w+:|)(?:(TABLEDATA)\s*/?>|(BINARY2?)\s*>\s*<\1STREAM[^>]*>)")
+_OVERFLOW = re.compile(rb"<(\w+:)?INFO[^>]*value=.OVERFLOW")
+_ERROR = re.compile(
+    rb"<(?:\w+:)?INFO(?=[^>]*QUERY_STATUS)[^>]*value=.ERROR[^>]*?(?:/>|>\s*(?:<!\[CDATA\[)?([^<]*))"
+)
 
 
 def read_votable(path: Path) -> RawTable:
     with open_bytes(path) as stream:
         head = stream.read(MAX_HEADER_BYTES)
     start = _START.search(head)
+    _refuse_failed(head[: start.end()] if start else head)
     if not start or b"href" in start[0] or b"<!ENTITY" in head:
         raise ValueError("this VOTable holds no rows as TABLEDATA, BINARY or BINARY2")
-    head, kind = head[: start.end()], start[1] or start[2]
+    head, prefix, kind = head[: start.end()], start[1], start[2] or start[3]
     parser: XMLPullParser = XMLPullParser(["end"])
     parser.feed(head)
     fields: list[Element] = []
@@ -39,7 +50,11 @@ def read_votable(path: Path) -> RawTable:
             fields.append(element)
         elif isinstance(element, Element) and element.tag.endswith("TABLE"):
             fields.clear()
-    names = [field.get("name") or field.get("ID") or "" for field in fields]
+    names = distinct_names([field.get("name") or field.get("ID") or "" for field in fields])
+
+    def ended(tail: bytes) -> None:
+        _refuse_failed(tail)
+        raw.overflowed = bool(_OVERFLOW.search(head + tail))
 
     def body(row_end: bytes, end: bytes) -> Iterator[bytes]:
         """The data, in pieces that stop after `row_end`."""
@@ -51,11 +66,12 @@ def read_votable(path: Path) -> RawTable:
                 yield text[:cut]
                 text = text[cut:] + (more := stream.read(CHUNK_BYTES // 2))
                 if not more:
+                    _refuse_failed(text)
                     raise EOFError
                 if len(text) > 4 * CHUNK_BYTES:
                     raise ValueError("a row is longer than 64 MB")
             text, _, tail = text.partition(end)
-            raw.overflowed = bool(_OVERFLOW.search(head + tail + stream.read(CHUNK_BYTES)))
+            ended(tail + stream.read(CHUNK_BYTES))
             yield text
 
     def batches(wanted: list[str]) -> Iterator[pa.Table]:
@@ -63,7 +79,9 @@ def read_votable(path: Path) -> RawTable:
         if head.endswith(b"/>"):
             return iter([])
         if kind == b"TABLEDATA":
-            return _text_rows(body(b"</TR>", b"</TABLEDATA"), fields, picks)
+            pieces = body(b"</%sTR>" % prefix, b"</%sTABLEDATA" % prefix)
+            plain = (re.sub(b"(</?)" + prefix, rb"\1", own) if prefix else own for own in pieces)
+            return _text_rows(plain, fields, picks)
         return _binary_rows(decoded(), fields, picks, kind)
 
     def decoded() -> Iterator[bytes]:
@@ -77,13 +95,20 @@ def read_votable(path: Path) -> RawTable:
                 yield base64.b64decode(text[:cut])
                 left = text[cut:]
                 if end:
-                    raw.overflowed = bool(_OVERFLOW.search(head + tail + stream.read(CHUNK_BYTES)))
+                    ended(tail + stream.read(CHUNK_BYTES))
                     return
             raise EOFError
 
     units = {name: field.get("unit", "") for name, field in zip(names, fields, strict=True)}
     raw = RawTable(names, batches, units, head.decode(errors="replace"))
     return raw
+
+
+def _refuse_failed(text: bytes) -> None:
+    if failure := _ERROR.search(text):
+        words = html.unescape((failure[1] or b"").decode(errors="replace")).removesuffix("]]>")
+        words = " ".join(words.split())[:200] or "no reason is given"
+        raise ValueError(f"its query failed (QUERY_STATUS=ERROR: {words}). Download it again")
 
 
 def _null(field: Element) -> str | None:

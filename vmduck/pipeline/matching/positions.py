@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from vmduck.catalogs.releases import EPOCHS
 from vmduck.errors import VmduckError
 from vmduck.settings.resources import SQL_DIR
 
@@ -10,7 +11,6 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 MATCH_SQL = SQL_DIR / "results"
-EPOCHS = {"DR2": 2015.5, "DR3": 2016.0}  # Lindegren et al. 2018 and 2021
 MAX_RADIUS = 3600.0  # arcsec
 _CELL_RADII = 8  # a circle then touches 1.6 cells on average
 

@@ -101,6 +101,25 @@ REFERENCE_OBJECTS = Table.declare(
     """,
 )
 
+REFERENCE_SPECTRA = Table.declare(
+    "reference_spectra",
+    "The usable rows of your files of velocities and metallicities.",
+    key=["catalog", "entry"],
+    columns="""
+        catalog VARCHAR -- The file's name
+        entry BIGINT -- The row in the file, from 1
+        listed_id BIGINT -- The file's own id for the star
+        ra DOUBLE -- Right ascension [deg]
+        dec DOUBLE -- Declination [deg]
+        years DOUBLE -- The file's epoch minus the workspace's [yr]
+        radius DOUBLE -- Radius of the match; NULL to match by id [arcsec]
+        rv DOUBLE -- Heliocentric radial velocity [km/s]
+        rv_error DOUBLE -- Its error; 10 if none is given [km/s]
+        feh DOUBLE -- [Fe/H] [dex]
+        feh_error DOUBLE -- Its error; 0.2 if none is given [dex]
+    """,
+)
+
 CATALOG_STARS = Table.declare(
     "catalog_stars",
     "The rows of your files that are stars of the workspace. Join members on `source_id`.",
@@ -151,7 +170,14 @@ def match_catalogs(con: "DuckDBPyConnection", run: Run) -> "list[pa.Table]":
     return [pa.concat_tables(found)]
 
 
-REFERENCES = (REFERENCE_TRACKS, REFERENCE_DR3, REFERENCE_STARS, REFERENCE_ROWS, REFERENCE_OBJECTS)
+REFERENCES = (
+    REFERENCE_TRACKS,
+    REFERENCE_DR3,
+    REFERENCE_STARS,
+    REFERENCE_ROWS,
+    REFERENCE_OBJECTS,
+    REFERENCE_SPECTRA,
+)
 
 
 _VERSION = 1

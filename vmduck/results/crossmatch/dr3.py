@@ -1,7 +1,8 @@
 """Find the members' counterparts in Gaia DR3, in files or over TAP.
 
 Ids differ between releases. DR2 stars go through `dr2_neighbourhood` (Torra et al. 2021, A&A 649,
-A10) where it is at hand, and otherwise by position. Every pair must agree in position at J2016.0.
+A10) and DR4 stars through `dr3_neighbourhood` (ESA's draft data model) where those are at hand, and
+otherwise by position. Every pair must agree in position at J2016.0.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,10 @@ import pyarrow as pa
 from vmduck.catalogs.columns import find_column
 from vmduck.catalogs.fetch.adql import number
 from vmduck.catalogs.reading import MEASURES, Catalog, explained, read_catalog
+from vmduck.catalogs.releases import EPOCHS
 from vmduck.catalogs.values import identifiers, numbers
 from vmduck.errors import VmduckError
 from vmduck.pipeline.matching.positions import (
-    EPOCHS,
     MATCH_SQL,
     check_radius,
     moved,
@@ -34,7 +35,11 @@ if TYPE_CHECKING:
 _VELOCITIES = {"radial_velocity": "rv", "radial_velocity_error": "e_rv"}  # with VizieR's names
 _COLUMNS = ["source_id", *MEASURES, *_VELOCITIES]
 _SOURCE = "gaiadr3.gaia_source AS g"
-_NEIGHBOURS = f"gaiadr3.dr2_neighbourhood AS n JOIN {_SOURCE} ON g.source_id = n.dr3_source_id"
+# For each other release, the table that links it to DR3, and its own column of ids there.
+_NEIGHBOURS = {
+    "DR2": ("gaiadr3.dr2_neighbourhood", "dr2_source_id"),
+    "DR4": ("gaiadr4.dr3_neighbourhood", "source_id"),
+}
 IDS_PER_QUERY, CONES_PER_QUERY = 2000, 100
 
 _LINKED_PAIRS = """
@@ -68,15 +73,18 @@ class Lookup:
 
     def read_files(self, paths: Sequence[Path], neighbours: Path | None = None) -> None:
         if neighbours:
-            if self.release not in ("DR2", None):
+            if self.release not in (*_NEIGHBOURS, None):
                 raise VmduckError(
-                    f"The workspace is {self.release}, not DR2. Leave out --neighbours."
+                    f"The workspace is {self.release}, not DR2 or DR4. Leave out --neighbours."
                 )
             self._use("neighbourhood")
-            catalog = Catalog(neighbours)
-            names = [find_column(catalog.raw.names, f"dr{n}_source_id") or "" for n in (2, 3)]
+            catalog, wanted = (
+                Catalog(neighbours),
+                (_NEIGHBOURS[self.release or "DR2"][1], "dr3_source_id"),
+            )
+            names = [find_column(catalog.raw.names, name) or "" for name in wanted]
             if not all(names):
-                raise VmduckError(f"{neighbours} needs columns dr2_source_id and dr3_source_id.")
+                raise VmduckError(f"{neighbours} needs columns {' and '.join(wanted)}.")
             with explained(str(neighbours)):
                 for batch in catalog.raw.batches(names):
                     self._link(batch[names[0]], batch[names[1]])
@@ -88,33 +96,41 @@ class Lookup:
 
     def ask(self, client: "TapClient", reporter: Reporter) -> None:
         """By id where the release is known, and by position for any other star."""
+        key, source = "g.source_id", _SOURCE
+        if self.release in _NEIGHBOURS:
+            table, own = _NEIGHBOURS[self.release]
+            key, source = (
+                f"n.{own}",
+                f"{table} AS n JOIN {_SOURCE} ON g.source_id = n.dr3_source_id",
+            )
         if self.release in EPOCHS:
-            self._use("neighbourhood" if self.release == "DR2" else "id")
-        key, source = (
-            ("n.dr2_source_id", _NEIGHBOURS) if self.release == "DR2" else ("g.source_id", _SOURCE)
-        )
+            self._use("neighbourhood" if self.release in _NEIGHBOURS else "id")
         columns = [f"g.{column}" for column in _COLUMNS]
-        ids = self._members("id::VARCHAR", "method <> 'position'")
-        for start in range(0, len(ids), IDS_PER_QUERY):
-            reporter.note(f"Asking for DR3 stars by id: {start:,} of {len(ids):,} done.")
-            listed = ", ".join(text for (text,) in ids[start : start + IDS_PER_QUERY])
-            rows = client.select(
-                [f"{key} AS probe", *columns], f"{source} WHERE {key} IN ({listed})"
+        ids = [text for (text,) in self._members("id::VARCHAR", "method <> 'position'")]
+        circles = [
+            "1 = CONTAINS(POINT('ICRS', g.ra, g.dec), "
+            f"CIRCLE('ICRS', {number(ra)}, {number(dec)}, {number(self.radius / 3600)}))"
+            for ra, dec in self._members("ra, dec", "method = 'position'")
+        ]
+        queries = [
+            (
+                [f"{key} AS probe", *columns],
+                f"{source} WHERE {key} IN ({', '.join(ids[k : k + IDS_PER_QUERY])})",
             )
-            if len(rows):
+            for k in range(0, len(ids), IDS_PER_QUERY)
+        ] + [
+            (columns, f"{_SOURCE} WHERE {' OR '.join(circles[k : k + CONES_PER_QUERY])}")
+            for k in range(0, len(circles), CONES_PER_QUERY)
+        ]
+        reporter.note(f"Asking for DR3 stars: {len(ids):,} by id, {len(circles):,} by position.")
+        with client.in_flight(lambda query: client.select(*query), queries) as results:
+            for done, rows in enumerate(results, start=1):
+                reporter.note(f"[{done}/{len(queries)}] {len(rows):,} rows")
                 rows = rows.rename_columns([name.lower() for name in rows.column_names])
-                self._link(rows["probe"], rows["source_id"])
-                self._add(rows)
-        places = self._members("ra, dec", "method = 'position'")
-        for start in range(0, len(places), CONES_PER_QUERY):
-            reporter.note(f"Asking for DR3 stars by position: {start:,} of {len(places):,} done.")
-            cones = " OR ".join(
-                "1 = CONTAINS(POINT('ICRS', g.ra, g.dec), "
-                f"CIRCLE('ICRS', {number(ra)}, {number(dec)}, {number(self.radius / 3600)}))"
-                for ra, dec in places[start : start + CONES_PER_QUERY]
-            )
-            if len(rows := client.select(columns, f"{_SOURCE} WHERE {cones}")):
-                self._add(rows)
+                if len(rows) and "probe" in rows.column_names:
+                    self._link(rows["probe"], rows["source_id"])
+                if len(rows):
+                    self._add(rows)
 
     def counterparts(self) -> pa.Table:
         """The rows of `reference_dr3`."""

@@ -8,18 +8,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vmduck.catalogs.reading import Catalog, read_catalog
+from vmduck.catalogs.releases import EPOCHS
 from vmduck.errors import VmduckError
-from vmduck.pipeline.matching.positions import EPOCHS, check_radius, workspace_epoch
+from vmduck.pipeline.matching.positions import check_radius, workspace_epoch
 from vmduck.warehouse.progress import Reporter
 
 _NAME_COLUMNS = ("name", "cluster", "galaxy", "object", "main_id", "key", "id")
+_OF_OBJECTS = ("ra", "dec", "pmra", "pmdec")
 PLACED = (  # a missing position fails too
     (pc.field("ra") >= 0) & (pc.field("ra") < 360) & (pc.abs(pc.field("dec")) <= 90)
 )
 
 
 def file_release(path: Path, columns: Mapping[str, str] | None = None) -> str | None:
-    catalog = Catalog(path, columns)
+    catalog = Catalog(path, columns, only=())
     next(catalog.batches(), None)
     return catalog.release
 
@@ -53,7 +55,9 @@ def star_rows(
             "use --by id. Or name its columns with --column ra=NAME --column dec=NAME."
         )
     rule = pc.field("source_id").is_valid() if by_id else PLACED
-    table = _usable(_numbered(_identities(path, columns), name), rule, path, reporter)
+    table = _usable(
+        _numbered(_identities(path, columns, reporter, by_id=by_id), name), rule, path, reporter
+    )
     years = (epoch or EPOCHS.get(own or "", workspace_epoch(release))) - workspace_epoch(release)
     rows = {c: table[c] for c in ("catalog", "entry")} | {"listed_id": table["source_id"]}
     if not by_id:
@@ -75,7 +79,7 @@ def object_rows(
     check_radius(radius)
     Catalog(path, columns).require("ra", "dec")
     wanted = [name_column] if name_column else _NAME_COLUMNS
-    table = _numbered(read_catalog(path, columns=columns, keep=wanted), name)
+    table = _numbered(read_catalog(path, columns=columns, keep=wanted, only=_OF_OBJECTS), name)
     found = [column for column in wanted if column in table.column_names]
     if not found:
         raise VmduckError(
@@ -88,17 +92,32 @@ def object_rows(
     return table.append_column("radius", pa.array(np.full(len(table), radius / 3600)))
 
 
-def _identities(path: Path, columns: Mapping[str, str] | None) -> pa.Table:
+def _identities(
+    path: Path, columns: Mapping[str, str] | None, reporter: Reporter, *, by_id: bool
+) -> pa.Table:
     """Each row's id and position. Text that is no number costs only its own row."""
-    catalog = Catalog(path, columns)
-    if "source_id" not in catalog.mapping:
-        catalog.require("ra", "dec")
-    tables = [
-        pa.table({"source_id": batch.ids, "ra": batch.values["ra"], "dec": batch.values["dec"]})
-        for batch in catalog.batches()
-    ]
+
+    def read(*only: str) -> tuple[Catalog, list[pa.Table]]:
+        catalog = Catalog(path, columns, only=only)
+        catalog.require(*(["source_id"] if by_id else ["ra", "dec"]))
+        return catalog, [
+            pa.table({"source_id": batch.ids, "ra": batch.values["ra"], "dec": batch.values["dec"]})
+            for batch in catalog.batches()
+        ]
+
+    try:
+        catalog, tables = read("source_id", *(() if by_id else ("ra", "dec")))
+    except VmduckError:
+        if by_id:
+            raise
+        catalog, tables = read("ra", "dec")  # a match by position can do without its ids
+    for doubt in catalog.doubts:
+        reporter.warn(f"{path}: {doubt}")
     if count := catalog.raw.malformed_rows:
-        raise VmduckError(f"{count:,} rows of {path} have the wrong number of fields.")
+        reporter.warn(
+            f"Lines of {path} that have the wrong number of fields, and are skipped: {count:,}, "
+            f"such as {catalog.raw.first_malformed!r}."
+        )
     if not tables:
         raise VmduckError(f"{path} has no rows.")
     return pa.concat_tables(tables)
@@ -112,7 +131,7 @@ def _numbered(table: pa.Table, name: str) -> pa.Table:
 def _usable(table: pa.Table, rule: pc.Expression, path: Path, reporter: Reporter) -> pa.Table:
     usable = table.filter(rule)
     if not len(usable):
-        raise VmduckError(f"{path} has no usable row. Positions must be decimal degrees.")
+        raise VmduckError(f"{path} has no usable row. Check its positions or ids.")
     if dropped := len(table) - len(usable):
         reporter.warn(
             f"Rows of {path} that are incomplete or unreadable, and not matched: {dropped:,}."

@@ -42,9 +42,11 @@ def match_dr3(
     neighbours: Path | None = None,
     radius: float = 1.0,
     url: str | None = None,
+    user: str | None = None,
+    password: str = "",
 ) -> list[Block]:
-    if files and url:
-        raise VmduckError("Give either files or --url, not both.")
+    if files and (url or user):
+        raise VmduckError("Give either files, or --url and --user for the archive, not both.")
     if neighbours and not files:
         raise VmduckError("--neighbours needs a file of DR3 stars too.")
     target = _built(folder)
@@ -59,7 +61,9 @@ def match_dr3(
             from vmduck.catalogs.fetch.client import TapClient
             from vmduck.catalogs.fetch.services import GAIA_ARCHIVE
 
-            with TapClient(url or GAIA_ARCHIVE, reporter=reporter) as client:
+            with TapClient(
+                url or GAIA_ARCHIVE, user=user, password=password, reporter=reporter
+            ) as client:
                 lookup.ask(client, reporter)
         rows = lookup.counterparts()
     if rows["dr3_source_id"].null_count == len(rows):

@@ -26,8 +26,6 @@ def read_own(
 ) -> Described:
     """Every row as the file has it, in all columns or the first `most`, if they can be read."""
     raw = Catalog(path, columns).raw
-    if len(set(raw.names)) < len(raw.names):
-        reporter.warn(f"Of the columns of {path} that share a name, only the first is kept.")
 
     def read(names: list[str]) -> pa.Table:
         with explained(str(path)):
