@@ -31,7 +31,9 @@ _RENAMED = {
     "set": "settings",
     "candidate": "candidates",
 }
-_FUNCTIONS = "build|calibrate|check|crossmatch|demo|export|fetch|ingest|inject|note|report|status"
+_FUNCTIONS = (
+    "build|calibrate|check|crossmatch|demo|export|fetch|ingest|inject|note|orbits|report|status"
+)
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from vmduck.mock.stream import StreamSpec
 
 EXAMPLE_PATCH = "185.4,50.0"  # the paper's
+_MOST_OBJECTS = 2000
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,8 +91,9 @@ def simulate(
             raise VmduckError(f"{file} exists: choose another name, or replace it with --force.")
     cones = [_cone(text, radius) for text in positions(patches) or [EXAMPLE_PATCH]]
     check_cones(cones)
-    for option, value in (("--streams", streams), ("--clusters", clusters), ("--seed", seed)):
-        check_range(option, value, 0)
+    for option, value in (("--streams", streams), ("--clusters", clusters)):
+        check_range(option, value, 0, _MOST_OBJECTS)
+    check_range("--seed", seed, 0, 2**63 - 1)
 
     rng = np.random.default_rng(seed)
     wishes = [stream_values(wish) for wish in several(stream)] + [{} for _ in range(streams)]

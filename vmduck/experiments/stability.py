@@ -42,6 +42,7 @@ from vmduck.warehouse.workspace import SKY, Workspace
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+_MOST_REPEATS = 100
 _TARGETS = ("candidate_members", "protocluster_stars")
 _MIN_PROBABILITY = 0.1  # low enough to keep most of a diffuse candidate
 
@@ -85,8 +86,10 @@ def check_stability(
     device: str = "auto",
 ) -> None:
     """Fill `candidate_stability` for these candidates, or for all. No other table changes."""
-    if repeats < 1:
-        raise VmduckError(f"--repeats must be at least 1, not {repeats}.")
+    if not 1 <= repeats <= _MOST_REPEATS:
+        raise VmduckError(
+            f"--repeats must be from 1 to {_MOST_REPEATS}, not {repeats}: each trains anew."
+        )
     with Workspace.open(workspace.folder).writing():
         mend_measured(workspace, reporter)
         require_built(workspace, _TARGETS)

@@ -10,9 +10,9 @@ Cone = tuple[float, float, float]  # ra, dec and radius in degrees
 
 def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
     """Refuse a value that is not finite or lies outside [low, high]."""
-    if not (math.isfinite(value) and low <= value <= high):
+    if not (low <= value <= high and value < math.inf):
         allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise VmduckError(f"{name} is {value:g}: give a number {allowed}.")
+        raise VmduckError(f"{name} is {min(max(value, -1e300), 1e300):g}: give a number {allowed}.")
 
 
 def check_position(owner: str, ra: float, dec: float) -> None:

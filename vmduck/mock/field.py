@@ -52,8 +52,8 @@ def iter_field(
     """`smooth_field` as one table for each of `catalog.tiles_touching(cones)`, maybe empty."""
     check_cones(cones)
     check_range("The seed", seed, 0)
-    check_range("The density", density, 0)
-    check_range("The number of dust holes", dust_holes, 0)
+    check_range("The density", density, 0, 100)
+    check_range("The number of dust holes (--dust-holes)", dust_holes, 0, 1000)
     check_range("The depth of the stripes", stripes, 0, 1)
     survey = Survey(release) if isinstance(release, str) else release
     errors.get_release(survey.release)

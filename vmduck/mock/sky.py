@@ -1,10 +1,11 @@
 """A whole simulated sky: the field with streams and clusters mixed in, and the truth about them."""
 
+import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from tempfile import TemporaryFile
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -120,24 +121,36 @@ def write_mock(
     rows, tiles = 0, len(catalog.tiles_touching(cones))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=path.parent, prefix=".mock-") as folder:
-            stars_aside, truth_aside = Path(folder, "stars"), Path(folder, "truth")
-            with pq.ParquetWriter(stars_aside, survey.schema, use_dictionary=False) as writer:
+        # A file with no name vanishes however the process ends.
+        with TemporaryFile(dir=path.parent) as aside:
+            with pq.ParquetWriter(aside, survey.schema, use_dictionary=False) as writer:
                 for done, chunk in enumerate(_mix(field, injected, cones), start=1):
                     if len(chunk):
                         writer.write_table(chunk)
                     rows += len(chunk)
                     if progress:
                         progress(done, tiles)
-            pq.write_table(truth, truth_aside)
-            stars_aside.replace(path)
-            truth_aside.replace(truth_path(path))
+            _publish(aside, truth, path)
     except OSError as error:
         raise VmduckError(
             f"Cannot write {path} ({error.strerror or error}): choose another path."
         ) from error
     found = Counter(truth["name"].to_pylist())
     return MockCounts(rows, {name: found[name] for name in _names(streams, clusters)})
+
+
+def _publish(stars: IO[bytes], truth: pa.Table, path: Path) -> None:
+    drafts = [own.with_name(f"{own.name}.part") for own in (path, truth_path(path))]
+    try:
+        with drafts[0].open("wb") as first, drafts[1].open("wb") as second:
+            stars.seek(0)
+            shutil.copyfileobj(stars, first)
+            pq.write_table(truth, second)
+        for draft in drafts:
+            draft.replace(draft.with_suffix(""))
+    finally:
+        for draft in drafts:
+            draft.unlink(missing_ok=True)
 
 
 def _names(streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec]) -> list[str]:

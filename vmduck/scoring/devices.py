@@ -1,8 +1,11 @@
 """Choosing the trainer and the hardware it runs on."""
 
 import importlib.metadata
+import logging
+import os
 import platform
 import sys
+import time
 import warnings
 from functools import cache
 from pathlib import Path
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from vmduck.scoring.stacked import StackedTrainer
     from vmduck.scoring.training import Trainer
 
+_TRIAL_FLOWS, _TRIAL_STEPS = 120, 20
 _CHOICES = "auto, cpu, torch-cpu, cuda, cuda:N or mps"
 
 
@@ -44,11 +48,51 @@ def cuda_devices() -> list[str]:
     return [name for name in _accelerators() if ":" in name] if _may_have_accelerator() else []
 
 
+@cache
+def automatic_device() -> str:
+    """The GPU, if a few steps of training work there, and are no slower than on the CPU.
+
+    torch may list a card that its build has no kernels for.
+    """
+    gpu = next(iter(_accelerators()), None) if _may_have_accelerator() else None
+    if gpu is None:
+        return "cpu"
+    try:
+        ratio = _trial_seconds(gpu) / _trial_seconds("cpu")
+        fault = f"is {ratio:.1f} times as slow as the CPU" if ratio > 1 else None
+    except Exception as error:  # drivers and kernels fail in many ways
+        fault = f"cannot train ({' '.join(str(error).split())[:150] or type(error).__name__})"
+    if fault:
+        logging.getLogger("vmduck").warning(
+            f"The {gpu} device {fault}, so the CPU is used. `--device {gpu}` insists on it."
+        )
+    return "cpu" if fault else gpu
+
+
+def _trial_seconds(device: str) -> float:
+    """For a few steps of about as many flows as a patch has."""
+    import numpy as np
+
+    from vmduck.scoring.training import FlowJob
+
+    table, seconds = np.random.default_rng(0).standard_normal((2048, 6), np.float32), []
+    for steps in (1, 1, _TRIAL_STEPS):  # the first pays for compilation, the second for set-up
+        job = FlowJob(
+            table, np.arange(len(table)), (0,), (1, 2, 3, 4, 5), (0,), Recipe(steps=steps)
+        )
+        start = time.perf_counter()
+        fits = own_trainer(device).train([job] * _TRIAL_FLOWS, os.cpu_count() or 1, lambda _: None)
+        seconds.append(time.perf_counter() - start)
+        if not all(np.isfinite(fit.losses).all() for fit in fits):
+            raise ArithmeticError("its losses are not numbers")
+    return max(seconds[2] - seconds[1], seconds[2] / 10)
+
+
 def _resolve(device: str) -> str:
     if device in ("cpu", "torch-cpu"):
         return device
     if device == "auto":
-        return next(iter(_accelerators()), "cpu") if _may_have_accelerator() else "cpu"
+        return automatic_device()
     if device.partition(":")[0] not in ("cuda", "mps"):
         raise VmduckError(f"There is no device {device!r}. Choose {_CHOICES}.")
     if device not in _accelerators():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from vmduck.scoring.devices import cuda_devices
+from vmduck.scoring.devices import automatic_device, cuda_devices
 
 
 @contextmanager
@@ -21,6 +21,8 @@ def own_device(device: str) -> Iterator[str]:
     more workers than GPUs, the rest share.
     """
     gpus = cuda_devices() if device in ("auto", "cuda") else []
+    if len(gpus) > 1 and device == "auto" and automatic_device() == "cpu":
+        gpus = []
     if len(gpus) < 2:
         yield device
         return

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from tomlkit.exceptions import TOMLKitError
 
 from vmduck.errors import VmduckError, did_you_mean
-from vmduck.files import write_atomically
+from vmduck.files import read_user_text, write_atomically
 from vmduck.settings.dust import absolute_source, resolved_source
 from vmduck.settings.recipe import Recipe, load_recipe
 from vmduck.settings.sections import Settings
@@ -27,14 +27,14 @@ class SettingsFile:
     def __init__(self, folder: Path, changes: Mapping[str, Any] | None = None) -> None:
         self.path = folder / "vmduck.toml"
         try:
-            self._stored = self.path.read_text("utf-8-sig") if self.path.is_file() else ""
+            self._stored = read_user_text(self.path) if self.path.is_file() else ""
             self._document = tomlkit.parse(self._stored or _HEADER)
-        except (TOMLKitError, UnicodeError) as error:
+        except TOMLKitError as error:
             raise VmduckError(f"{self.path} is not valid TOML: {error}. Mend that line.") from None
         changes = flatten(changes or {})
         if "dust.source" in changes:
             changes["dust.source"] = absolute_source(changes["dust.source"])
-        stored = flatten(self._document.unwrap())
+        stored, self._changes = flatten(self._document.unwrap()), changes
         for key in stored:
             _require_known(key, f" in {self.path}")
         for key in changes:
@@ -53,6 +53,12 @@ class SettingsFile:
             (key, values.get(key), defaults.get(key), field.description or "")
             for key, field in [*fields(), *fields(Recipe, "model.")]
         ]
+
+    def undo(self) -> None:
+        """Take back the saved changes, but for the choice of patches, whose tables are kept."""
+        kept = {key: value for key, value in self._changes.items() if key.startswith("patch.")}
+        write_atomically(self.path, self._stored or _HEADER)
+        SettingsFile(self.path.parent, kept).save()
 
     def save(self) -> None:
         if (text := tomlkit.dumps(self._document)) != self._stored:

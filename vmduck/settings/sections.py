@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from vmduck.settings.orbits import POTENTIALS, Potential
+
 
 def _setting(default: Any, meaning: str, **limits: Any) -> Any:
     return Field(default, description=meaning, **limits)
@@ -113,7 +115,7 @@ class CompactSection(AnnulusSection):
     annulus: int = _setting(11, "Side of the background annulus [pixels]", ge=3, le=51)
     hole: int = _setting(3, "Side of its hole [pixels]", ge=1)
     min_significance: float = _setting(9.0, "A pixel above this is a peak", ge=3)
-    link_distance: float = _setting(1.0, "Peaks this close are one object [deg]", gt=0)
+    link_distance: float = _setting(1.0, "Peaks this close are one object [deg]", gt=0, le=20)
 
 
 class VetoSection(Section):
@@ -182,7 +184,7 @@ class TrackSection(Section):
     seed_sigma: float = _setting(5.0, "Protoclusters above this seed a fit")
     min_colour: float = _setting(-0.4, "Bluest dereddened BP-RP of a searched star [mag]")
     max_colour: float = _setting(1.7, "Reddest dereddened BP-RP of a searched star [mag]")
-    scan_seeds: int = _setting(900, "Lines of the weighted scan that seed one too", ge=0)
+    scan_seeds: int = _setting(900, "Lines of the weighted scan that seed one too", ge=0, le=50_000)
     min_significance: float = _setting(6.0, "Weaker fits are not kept", ge=4, le=6.5)
     min_pm: float = _setting(0.5, "Slower fits are dropped, as quasars crowd there [mas/yr]", ge=0)
     mask_radius: float = _setting(
@@ -212,7 +214,7 @@ class GrowthSection(Section):
         20.0, "Longest gap that a stream is followed across [deg]", ge=2, le=40
     )
     all_stars_above: float = _setting(
-        8.0, "Every kind of star is weighed for fits above this significance", ge=0
+        8.8, "Every kind of star is weighed for fits above this significance", ge=0
     )
 
 
@@ -223,6 +225,13 @@ class CandidateSection(Section):
         0.005, "False candidates allowed in the area of one patch", gt=0, le=10
     )
     min_significance: float = _setting(0.0, "A threshold of your own; 0 uses the above", ge=0)
+
+
+class OrbitSection(Section):
+    """What follows the search, and changes nothing in it."""
+
+    fit: bool = _setting(False, "Builds fit an orbit to each candidate; `vmduck orbits` sets it")
+    potential: Potential = _setting("PriceWhelan17", f"One of {', '.join(POTENTIALS)}")
 
 
 class ModelSection(BaseModel):
@@ -252,6 +261,7 @@ class Settings(Section):
     dust: DustSection = DustSection()
     growth: GrowthSection = GrowthSection()
     candidate: CandidateSection = CandidateSection()
+    orbit: OrbitSection = OrbitSection()
 
     @model_validator(mode="after")
     def _nested_discs(self) -> Self:

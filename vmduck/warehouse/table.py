@@ -1,5 +1,6 @@
 """What a table is, and the step that makes it."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -126,6 +127,9 @@ def quote_text(text: object) -> str:
 
 def quote_path(path: object) -> str:
     """A literal for DuckDB's file readers, which would expand `*`, `?` and `[` as a pattern."""
+    if os.sep == "/" and "\\" in str(path):
+        # No pattern matches a backslash. DuckDB tries one that finds nothing as a plain path.
+        return quote_text(path)
     return quote_text(re.sub(r"([*?\[])", r"[\1]", str(path)))
 
 

@@ -10,6 +10,7 @@ Replacing a manifest is the only act that changes what readers see. Each patch h
 manifest, so workers never write to the same file.
 """
 
+import errno
 import json
 import shutil
 import uuid
@@ -27,6 +28,7 @@ from vmduck.warehouse.version import VERSION
 
 FORMAT_VERSION = 2
 SKY = "sky"  # the one partition of a table that is not built patch by patch
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP)
 
 
 @dataclass(frozen=True)
@@ -162,13 +164,22 @@ class Workspace:
         self._refuse_foreign_folder()
         is_new = not self.folder.exists()
         self.folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self.folder / ".lock")
+        lock = FileLock(self.folder / ".lock", fallback_to_soft=False)  # one would outlive a kill
         try:
             lock.acquire(timeout=0)
         except Timeout:
             raise VmduckError(
                 f"Another vmduck is writing to {self.folder}. Wait for it to finish, or stop it. "
                 "Queries work meanwhile."
+            ) from None
+        except (NotImplementedError, OSError) as error:
+            if getattr(error, "errno", errno.ENOSYS) not in _NO_LOCKS:
+                raise
+            if is_new:
+                shutil.rmtree(self.folder, ignore_errors=True)
+            raise VmduckError(
+                f"The file system of {self.folder} has no file locks, to keep writers apart. "
+                "Put the workspace on a local disk, or have this one mounted with `flock`."
             ) from None
         try:
             if sweep:

@@ -48,8 +48,8 @@ class Grid:
         if not (self.density and self.width and self.distance):
             raise VmduckError("Give at least one density, one width and one distance.")
         check_range("--per-patch", self.per_patch, 0, 100)
-        check_range("--rounds", self.rounds, 1)
-        check_range("--seed", self.seed, 0)
+        check_range("--rounds", self.rounds, 1, 200)
+        check_range("--seed", self.seed, 0, 2**63 - 1)
 
     def combinations(self) -> list[tuple[Any, ...]]:
         speeds: list[float | None] = [*self.pm] or [None]
