@@ -13,6 +13,7 @@ GROUPS = {
     "Search": ["fetch", "ingest", "build", "forecast", "simulate", "demo"],
     "Read": ["table", "connect", "status", "check", "list_tables", "list_settings"],
     "Test the results": ["calibrate", "inject", "stability", "target", "crossmatch"],
+    "Follow up": ["orbits", "observing_list"],
     "Present": ["note", "figures", "report", "export"],
 }
 INTRODUCTION = """\

@@ -75,6 +75,14 @@ class GreatCircle:
         (ra0, ra1), (dec0, dec1) = to_radec([np.cos(middle) * x + np.sin(middle) * y, pole])
         return cls((float(ra0), float(dec0)), (float(ra1), float(dec1)))
 
+    @classmethod
+    def giving(cls, ra: ArrayLike, dec: ArrayLike, phi1: ArrayLike, phi2: ArrayLike) -> GreatCircle:
+        """The frame in which two or more positions have these coordinates."""
+        u, _, vt = np.linalg.svd(unit_vectors(phi1, phi2).T @ unit_vectors(ra, dec))
+        origin, _, pole = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+        (ra0, ra1), (dec0, dec1) = to_radec([origin, pole])
+        return cls((float(ra0), float(dec0)), (float(ra1), float(dec1)))
+
     @cached_property
     def matrix(self) -> np.ndarray:
         """(3, 3) rotation from sky vectors to stream vectors."""

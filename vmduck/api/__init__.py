@@ -2,6 +2,7 @@
 
 from vmduck.api.experimenting import calibrate, inject, stability
 from vmduck.api.fetching import fetch
+from vmduck.api.following_up import observing_list, orbits
 from vmduck.api.inspecting import check, list_settings, list_tables, status
 from vmduck.api.matching import crossmatch
 from vmduck.api.presenting import export, figures, note, report
@@ -28,6 +29,8 @@ __all__ = [
     "list_settings",
     "list_tables",
     "note",
+    "observing_list",
+    "orbits",
     "report",
     "simulate",
     "stability",

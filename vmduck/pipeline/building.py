@@ -110,6 +110,10 @@ def run_build(
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
             with spreading(job, reporter, machines) as shared:
                 outcomes.append(run_sky(shared, sky, reporter))
+        tried = sorted(key for key in changes if not key.startswith("patch."))
+        if tried and outcomes and all(outcome.error for outcome in outcomes):
+            config.undo()
+            reporter.note(f"These changes did not work, and are not kept: {', '.join(tried)}.")
         _raise_failures(outcomes, len(patches))
         warnings = warnings_for(Snapshot(workspace, graph), config.values)
     for warning in warnings:

@@ -5,9 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from vmduck.pipeline.graph import star_files
 from vmduck.pipeline.limits import patch_values, scaling_warnings
 from vmduck.pipeline.measured.set_aside import set_aside_warnings
 from vmduck.warehouse.snapshot import Snapshot, create_view
+from vmduck.warehouse.workspace import Part
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -32,9 +34,11 @@ _CLOUD = 5.0  # deg: no other mask is as large as a Magellanic Cloud's
 def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
     """One message for each trouble, naming the patches that have it."""
     alike: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
-    with snapshot.connect(["stars"]) as con:
-        for name, patch in snapshot.manifest.patches.items():
-            for message in _Patch(snapshot, con, name, patch_values(patch, values)).troubles():
+    stars = star_files(snapshot.manifest, values["patch.radius"])
+    with snapshot.connect([]) as con:
+        for name, centre in snapshot.manifest.patches.items():
+            patch = _Patch(snapshot, con, name, patch_values(centre, values), stars[name])
+            for message in patch.troubles():
                 alike[tuple(_NUMBER.split(message)[::2])][name] = message
     return [
         *(f"{_listed(list(own))}: {_merged(list(own.values()))}" for own in alike.values()),
@@ -64,9 +68,15 @@ def _listed(names: list[str]) -> str:
 
 class _Patch:
     def __init__(
-        self, snapshot: Snapshot, con: "DuckDBPyConnection", name: str, values: Mapping[str, Any]
+        self,
+        snapshot: Snapshot,
+        con: "DuckDBPyConnection",
+        name: str,
+        values: Mapping[str, Any],
+        stars: list[Part],
     ) -> None:
         self.snapshot, self.con, self.name, self.values = snapshot, con, name, values
+        self.stars, self.shown = stars, set[str]()
         self.rows = {t: parts[name].rows for t, parts in snapshot.parts.items() if name in parts}
 
     def troubles(self) -> Iterator[str]:
@@ -100,9 +110,19 @@ class _Patch:
 
     def _show(self, *tables: str) -> None:
         """Make views of this patch's files alone, so that no query opens those of the others."""
-        for table in tables:
-            part = self.snapshot.parts[table][self.name]
-            create_view(self.con, self.snapshot.workspace, self.snapshot.graph, table, [part])
+        snapshot = self.snapshot
+        for table in set(tables) - self.shown:
+            step = snapshot.graph.maker.get(table)
+            if step and step.view_sql:
+                self._show(*step.inputs)
+            if table == "stars":
+                parts = self.stars
+            elif step:
+                parts = [part] if (part := snapshot.parts[table].get(self.name)) else []
+            else:
+                parts = snapshot.parts_of(table)
+            create_view(self.con, snapshot.workspace, snapshot.graph, table, parts)
+            self.shown.add(table)
 
     def _one(self, columns: str, table: str, clause: str = "") -> tuple[Any, ...]:
         self._show(table)
@@ -148,7 +168,7 @@ class _Patch:
             WHERE abs(stars.dec - patches.dec) < radius
                 AND angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < radius
         """
-        self._show("patches")
+        self._show("stars", "patches")
         inside, moving = self.con.execute(query).fetchall()[0]
         if not inside:
             return "No star lies in it. Check --patch RA,DEC, or ingest stars there."

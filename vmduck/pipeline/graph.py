@@ -20,6 +20,7 @@ from vmduck.pipeline.stages import (
     footprints,
     injections,
     lines,
+    orbits,
     protoclusters,
     rates,
     reddening,
@@ -56,6 +57,7 @@ _STAGE_MODULES = (
     stability,
     injections,
     targets,
+    orbits,
 )
 _MACROS = SQL_DIR / "_macros.sql"
 # What a patch of a calibration takes over from the real search. Other patches have none.

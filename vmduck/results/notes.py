@@ -84,6 +84,13 @@ def annotate(
         return _entries(_snapshot(workspace), stream)
 
 
+def designation_of(snapshot: Snapshot, candidate: str | int) -> str:
+    """The present name of a candidate that is given by any of its names, or by its id."""
+    stream = _find(snapshot, candidate)
+    assert stream
+    return stream.designation
+
+
 def _snapshot(workspace: Workspace) -> Snapshot:
     return Snapshot(workspace, workspace_graph(workspace))
 

@@ -9,6 +9,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from vmduck.errors import VmduckError
+from vmduck.files import read_user_text
 from vmduck.settings.resources import MODELS_DIR
 
 _CLASSIFIER = (
@@ -18,6 +19,7 @@ _CLASSIFIER = (
     "classifier_steps",
     "classifier_epochs",
 )
+_MOST_WEIGHTS, _MOST_EPOCHS = 4_000_000, 2000
 _NEEDS = {
     "anode": (),
     "cathode": (*_CLASSIFIER, "oversampling"),
@@ -42,21 +44,29 @@ class Recipe(BaseModel):
     features: Literal["gaussian", "standard"] = Field(
         default="gaussian", description="Map features to a Gaussian, or only shift and scale them."
     )
-    blocks: int = Field(default=5, ge=1, description="Affine autoregressive blocks in a flow.")
-    hidden_layers: int = Field(default=2, ge=1, description="ReLU layers in a block.")
-    hidden_units: int = Field(default=32, ge=1, description="Units in a hidden layer.")
+    blocks: int = Field(
+        default=5, ge=1, le=50, description="Affine autoregressive blocks in a flow."
+    )
+    hidden_layers: int = Field(default=2, ge=1, le=10, description="ReLU layers in a block.")
+    hidden_units: int = Field(default=32, ge=1, le=1024, description="Units in a hidden layer.")
     batch_norm: bool = Field(default=False, description="Normalise after each block (nflows only).")
     steps: int | None = Field(
-        default=None, ge=1, description="Most optimiser steps for a flow; unset for no limit."
+        default=None,
+        ge=1,
+        le=1_000_000,
+        description="Most optimiser steps for a flow; unset for no limit.",
     )
     epochs: int = Field(
-        default=50, ge=1, description="Most passes over a flow's stars, if `steps` allows them."
+        default=50,
+        ge=1,
+        le=1_000_000,
+        description="Most passes over a flow's stars, if `steps` allows them.",
     )
     control_epochs: int | None = Field(
         default=None, ge=1, description="Most passes of the flow outside a window, if fewer."
     )
     control_steps: int | None = Field(
-        default=None, ge=1, description="Most optimiser steps of that flow, if fewer."
+        default=None, ge=1, le=1_000_000, description="Most optimiser steps of that flow, if fewer."
     )
     pool_controls: bool = Field(
         default=False, description="Average a star's background over its windows on one axis."
@@ -68,9 +78,12 @@ class Recipe(BaseModel):
         description="Add to both densities the background's value at this quantile (anode).",
     )
     average_epochs: int = Field(
-        default=1, ge=1, description="Last epochs whose densities are averaged (nflows only)."
+        default=1,
+        ge=1,
+        le=1000,
+        description="Last epochs whose densities are averaged (nflows only).",
     )
-    batch_size: int = Field(default=256, ge=2, description="Stars in an optimiser step.")
+    batch_size: int = Field(default=256, ge=2, le=65_536, description="Stars in an optimiser step.")
     learning_rate: float = Field(default=5e-3, gt=0, description="Adam's peak learning rate.")
     schedule: Literal["one_cycle", "constant"] = Field(
         default="one_cycle", description="How the learning rate changes during training."
@@ -83,17 +96,19 @@ class Recipe(BaseModel):
         default=20, ge=2, description="Fewest stars on each side of a window for it to be scored."
     )
     max_attempts: int = Field(
-        default=3, ge=1, description="Trainings of a diverging flow before it is reported."
+        default=3, ge=1, le=20, description="Trainings of a diverging flow before it is reported."
     )
     folds: int | None = Field(
         default=None, ge=2, le=100, description="Classifiers of a window (cathode, cwola)."
     )
     classifier_layers: int | None = Field(
-        default=None, ge=1, description="ReLU layers in a classifier."
+        default=None, ge=1, le=10, description="ReLU layers in a classifier."
     )
-    classifier_units: int | None = Field(default=None, ge=1, description="Units in each of those.")
+    classifier_units: int | None = Field(
+        default=None, ge=1, le=1024, description="Units in each of those."
+    )
     classifier_steps: int | None = Field(
-        default=None, ge=1, description="Most optimiser steps for a classifier."
+        default=None, ge=1, le=1_000_000, description="Most optimiser steps for a classifier."
     )
     classifier_epochs: int | None = Field(
         default=None, ge=1, description="Most passes of a classifier, if its steps allow them."
@@ -111,6 +126,13 @@ class Recipe(BaseModel):
             raise ValueError('batch_norm and average_epochs need trainer = "nflows"')
         if self.method != "anode" and self.trainer == "nflows":
             raise ValueError(f'method = "{self.method}" needs trainer = "stacked"')
+        if self.blocks * self.hidden_layers * self.hidden_units**2 > _MOST_WEIGHTS:
+            raise ValueError(
+                f"blocks × hidden_layers × hidden_units² must not exceed {_MOST_WEIGHTS:,}, or a "
+                "patch's flows would not fit in memory"
+            )
+        if self.steps is None and self.epochs > _MOST_EPOCHS:
+            raise ValueError(f"epochs must not exceed {_MOST_EPOCHS:,} unless steps is set")
         if missing := [key for key in _NEEDS[self.method] if getattr(self, key) is None]:
             raise ValueError(
                 f'method = "{self.method}" needs {", ".join(missing)}; '
@@ -129,7 +151,7 @@ def load_recipe(name: str, overrides: Mapping[str, object] = {}) -> Recipe:
             f"Choose one of {', '.join(shipped)}, or give the path of a .toml recipe."
         )
     try:
-        values = {**tomllib.loads(path.read_text(encoding="utf-8")), **overrides}
+        values = {**tomllib.loads(read_user_text(path)), **overrides}
     except (OSError, ValueError) as error:
         raise VmduckError(f"Cannot read the model recipe {path} as TOML: {error}.") from error
 

@@ -14,8 +14,8 @@ from vmduck.settings.file import flatten
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.workspace import Manifest, Part
 
-# These choose which patches are searched, and change nothing within one.
-_PLACES = ("patch.centres", "patch.added", "patch.layout")
+# These choose the patches, or what follows the search, and change nothing within a patch.
+_PLACES = ("patch.centres", "patch.added", "patch.layout", "orbit.")
 # These change which fits are shown, or which random sky is searched, but not how noisy it is.
 # If they affect a candidate, that shows in the checksum of its stability.
 _SHOWN = ("candidate.", "growth.all_stars_above", "stream.min_sigma", "seed")

@@ -48,10 +48,8 @@ class PatchField:
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The array that `search.tracks.field` describes, and its freshly fitted background."""
         rng = np.random.default_rng(derived_seed(run.settings["seed"], patch_id, "background"))
-        keep, (x, y, pm_x) = (
-            rng.random(len(members)) >= np.minimum(members, 0.99),
-            self.measured.T[:3],
-        )
+        keep = rng.random(len(members)) >= np.minimum(members, 0.99)
+        x, y, pm_x = self.measured.T[:3]
         surface = self.selection.surface_density(x, y, keep)
         of_pm, of_traits = stratified_densities(
             self.sample,
@@ -75,11 +73,11 @@ def line_seeds(protoclusters: pa.Table, radius: float) -> list[Seed]:
 
 def cluster_seeds(hosts: pa.Table, patch: pa.Table, selection: Visibility) -> list[Seed]:
     """`hosts` has some stars of each spot."""
-    return [
-        seed
-        for _, rows in groups(hosts, "spot_id")
-        for seed in tail_seeds(*floats(rows, "x", "y")[0], _measured(rows, patch)[:, :9], selection)
-    ]
+    seeds = []
+    for _, rows in groups(hosts, "spot_id"):
+        x, y = floats(rows, "x", "y")[0]
+        seeds += tail_seeds(x, y, _measured(rows, patch)[:, :9], selection)
+    return seeds
 
 
 def frame_of(patch: pa.Table) -> GreatCircle:

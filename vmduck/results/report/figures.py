@@ -16,6 +16,7 @@ from vmduck.results.report.area import SearchedArea, searched_patches
 from vmduck.results.report.dust import dust_figure
 from vmduck.results.report.field import Field
 from vmduck.results.report.hough import HoughSpaces
+from vmduck.results.report.orbit import orbit_figure
 from vmduck.results.report.panels import result_figure
 from vmduck.results.report.results import Result, load_results
 from vmduck.results.report.scene import Portrait
@@ -56,6 +57,12 @@ class Figures(Mapping[str, Figure]):
         if self._has("trainings"):
             self._makers["losses"] = partial(diagnostics.losses_figure, con)
         self._makers |= {result.key: partial(self._panels, result) for result in self.results}
+        fitted = con.sql(
+            "SELECT DISTINCT 'candidate-' || candidate_id FROM orbit_tracks"
+        ).fetchall()
+        for result in self.results:
+            if (result.key,) in fitted:
+                self._makers[result.orbit_key] = partial(orbit_figure, con, result)
 
     def __getitem__(self, name: str) -> Figure:
         return self.draw(name)

@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from vmduck.geometry import GreatCircle, to_radec, unit_vectors
+from vmduck.geometry import GreatCircle
+from vmduck.results.orbiting import REMARKS
 
 SAME_SHARE = 0.25  # of the smaller result's members; chance crossings share a few percent
 
-_RESULTS = """
+_RESULTS = f"""
     WITH results AS (
         SELECT 'candidate' AS kind, candidate_id AS result_id, true AS significant, *
         FROM candidates
@@ -20,12 +20,16 @@ _RESULTS = """
         SELECT 'stream' AS kind, stream_id AS result_id, sigma AS significance, * FROM streams
     )
     SELECT results.*, label, name, track, alongside, reason, scatter_before, scatter_after,
-        tightens, n_repeats, n_as_candidate, verdict, notes
+        tightens, n_repeats, n_as_candidate, verdict, notes, orbit.* EXCLUDE (candidate_id),
+        motion_angle, motion_angle_error, remarks
     FROM results
     LEFT JOIN known_matches USING (kind, result_id)
     LEFT JOIN dr3_scatter USING (kind, result_id)
     LEFT JOIN candidate_stability ON candidate_stability.candidate_id = results.candidate_id
     LEFT JOIN candidate_notes ON candidate_notes.candidate_id = results.candidate_id
+    LEFT JOIN candidate_orbits AS orbit ON orbit.candidate_id = results.candidate_id
+    LEFT JOIN candidate_distances ON candidate_distances.candidate_id = results.candidate_id
+    LEFT JOIN ({REMARKS}) AS said (number, remarks) ON said.number = results.candidate_id
     ORDER BY kind, result_id
 """
 MEMBERS = """(
@@ -63,6 +67,10 @@ class Result:
         return f"{self.kind}-{self.number}"
 
     @property
+    def orbit_key(self) -> str:
+        return f"orbit-{self.number}" if self.kind == "candidate" else ""
+
+    @property
     def title(self) -> str:
         return f"{self.kind.capitalize()} {self.number}"
 
@@ -90,12 +98,7 @@ class Result:
             return GreatCircle((row["ra"], row["dec"]), (row["pole_ra"], row["pole_dec"]))
         if len(stars) < 2:
             return GreatCircle((row["ra"], row["dec"]), (row["ra"], row["dec"] + 90))
-        # No table holds a candidate's frame. It is the rotation that gives its members' phi1, phi2.
-        sky, own = (unit_vectors(stars[a], stars[b]) for a, b in (("ra", "dec"), ("phi1", "phi2")))
-        u, _, vt = np.linalg.svd(own.T @ sky)
-        origin, _, pole = u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
-        (ra, pole_ra), (dec, pole_dec) = to_radec([origin, pole])
-        return GreatCircle((ra, dec), (pole_ra, pole_dec))
+        return GreatCircle.giving(stars["ra"], stars["dec"], stars["phi1"], stars["phi2"])
 
 
 def records(con: DuckDBPyConnection, query: str) -> list[dict[str, Any]]:

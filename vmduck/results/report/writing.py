@@ -29,7 +29,7 @@ def write_report(
     figures = Figures(folder)
     page = (output or figures.snapshot.workspace.folder / "report.html").expanduser().resolve()
     ranked = sorted(figures.results, key=lambda r: (not r.row["significant"], r.number))
-    left_out = {result.key for result in ranked[max_panels:]}
+    left_out = {key for result in ranked[max_panels:] for key in (result.key, result.orbit_key)}
     names = [name for name in figures if name not in left_out]
     files = {}
     if figures_folder:
@@ -43,7 +43,7 @@ def write_report(
     for target in (page, *files.values()):
         target.parent.mkdir(parents=True, exist_ok=True)
 
-    compact = {result.key for result in ranked if result.number > _SHARP}
+    compact = {key for r in ranked if r.number > _SHARP for key in (r.key, r.orbit_key)}
     pictures, narrow = {}, {}
     for done, name in enumerate(names):
         if done % 50 == 0:

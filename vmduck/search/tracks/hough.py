@@ -1,5 +1,7 @@
 """The best line of each width through the weighted stars of one window in proper motion."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -101,8 +103,9 @@ def cumulative(stars: np.ndarray, radius: float) -> np.ndarray:
     for i in range(len(stars)):
         x, y, weight = np.float32(stars[i, 0]), np.float32(stars[i, 1]), np.float32(stars[i, 2])
         for a in range(n):
-            along = min(max(np.int32((x * cos[a] + y * sin[a] + half) * four), 0), 3)
-            across = min(max(np.int32((y * cos[a] - x * sin[a] + half) * offsets), 0), OFFSETS - 1)
+            along: Any = np.int32((x * cos[a] + y * sin[a] + half) * four)
+            across: Any = np.int32((y * cos[a] - x * sin[a] + half) * offsets)
+            along, across = min(max(along, 0), 3), min(max(across, 0), OFFSETS - 1)
             where[a] = (across * 4 + along) * n + a
         for a in range(n):
             cells[np.uint32(where[a])] += weight
@@ -143,7 +146,7 @@ def _best_lines(own: np.ndarray, reference: np.ndarray) -> np.ndarray:
                 rough[k] = (gap + gap) / np.sqrt(one - share)
                 better += rough[k] > top
             if better:
-                k = np.argmax(rough)
+                k = int(np.argmax(rough))
                 top = rough[k]
                 best[b, 0], best[b, 1], best[b, 2] = top, k % len(ANGLES), first
                 best[b, 3] = k // len(ANGLES)

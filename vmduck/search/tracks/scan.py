@@ -55,7 +55,7 @@ def scan(field: np.ndarray, selection: Visibility, min_speed: float, threads: in
         window = pm_x, centres[:, None], size, start
         return np.stack(np.broadcast_arrays(z, *line, BOXES * step / 2.8, *window), -1)[z > 0]
 
-    found = []
+    found: list[np.ndarray] = []
     with ThreadPoolExecutor(threads) as pool:
         for start in Start:
             stars, columns = _rare_stars(field, selection, start), _columns(start, min_speed)

@@ -21,7 +21,7 @@ def tail_seeds(x: float, y: float, stars: np.ndarray, selection: Visibility) -> 
     own = chi2[(np.exp(-0.5 * chi2) / variance).sum(axis=1).argmax()] < 9
     if own.sum() < _FEWEST:
         return []
-    motion = np.average(pm[own], axis=0, weights=1 / variance[own])
+    pm_x, pm_y = np.average(pm[own], axis=0, weights=1 / variance[own])
     locus = first = Locus.starting(Start.MIDDLE, selection.max_g)
     locus = replace(locus, doubt=4 * locus.doubt + 0.2**2)
     for _ in range(5):
@@ -29,8 +29,8 @@ def tail_seeds(x: float, y: float, stars: np.ndarray, selection: Visibility) -> 
         locus = locus.refitted(stars[own], selection, np.ones(own.sum()), on_curve)
     # Crowding hides a cluster's faint stars, and its tails are nearer or further than it is.
     locus = replace(locus, counts=first.counts, doubt=locus.doubt + 0.02**2)
-    heat, seeds = 0.03 * (np.hypot(*motion) + 3), []
+    heat, seeds = 0.03 * (np.hypot(pm_x, pm_y) + 3), []
     for angle in np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS:
         u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
-        seeds.append(Seed._make([angle, v, u - _REACH, u + _REACH, _WIDTH, *motion, heat, locus]))
+        seeds.append(Seed(angle, v, u - _REACH, u + _REACH, _WIDTH, pm_x, pm_y, heat, locus))
     return seeds
