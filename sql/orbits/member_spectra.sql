@@ -43,7 +43,7 @@ yours AS (
         sum(feh / feh_error ** 2 ORDER BY catalog, entry)
             / sum(feh_error ** -2 ORDER BY catalog, entry) AS feh,
         sum(feh_error ** -2 ORDER BY catalog, entry) ** -0.5 AS feh_error
-    FROM (FROM by_position UNION ALL FROM by_id)
+    FROM (SELECT * FROM by_position UNION ALL SELECT * FROM by_id)
     JOIN reference_spectra USING (catalog, entry)
     GROUP BY source_id
 ),

@@ -41,7 +41,7 @@ def contents(w):
 
 def test_every_row_is_accounted_for(w, tmp_path):
     path = tmp_path / "a.csv"
-    rows = ["1,360,2,inf", "1,5,5,1", "2,,2,1", "3,1,91,1", "4,1,2,fast", "5,1", ",1,2,3"]
+    rows = ["1,360,2,inf", "1,0,2,1", "2,,2,1", "3,1,91,1", "4,1,2,fast", "5,1", ",1,2,3"]
     path.write_text("\n".join(["source_id,ra,dec,pmra", *rows]))
     summary = vmduck.ingest(w, path)
     assert (summary.rows, summary.added, summary.duplicates, summary.rejected) == (7, 2, 1, 4)

@@ -246,9 +246,15 @@ def test_rows_that_only_share_an_id_are_kept(tmp_path, caplog):
     assert rows(folder, "SELECT count(*) FROM stars WHERE source_id BETWEEN -1e9 AND 1e9") == [(2,)]
 
 
-def test_ids_that_passed_through_a_float_are_refused(tmp_path):
+def test_ids_that_passed_through_a_float_are_flagged_and_never_join_others(tmp_path, caplog):
+    rounded = written(tmp_path, text(source_id=[int(float(i)) for i in IDS]), "rounded.csv")
+    with caplog.at_level(logging.WARNING, "vmduck"):
+        assert vmduck.ingest(tmp_path / "alone", rounded).added == 4
+    assert "floating point" in caplog.text
+    vmduck.ingest(tmp_path / "mixed", written(tmp_path, text()))
     with pytest.raises(VmduckError, match="floating point"):
-        read_catalog(written(tmp_path, text(source_id=[int(float(i)) for i in IDS])))
+        vmduck.ingest(tmp_path / "mixed", rounded)
+    assert rows(tmp_path / "mixed", "SELECT count(*) FROM stars") == [(4,)]
 
 
 @pytest.mark.parametrize(
@@ -278,7 +284,6 @@ def test_a_release_can_be_stated_later(tmp_path, caplog):
 def test_the_shared_examples_are_read_or_refused_for_their_true_cause(data):
     right = read_catalog(data / "faults/base.csv").to_pydict()
     refused = {
-        "ids_float_rounded.csv": "floating point",
         "error_tail.vot": "QUERY_STATUS=ERROR",
         "error_only.vot": "Job ran past its time limit",
         "patch.npy": "NumPy array",
@@ -291,6 +296,7 @@ def test_the_shared_examples_are_read_or_refused_for_their_true_cause(data):
         "id_minus9999.csv": "source_id1 source_id2 source_id3",
     }
     skipped = ("sentinel_bp_rp.csv", "serial_a.csv", "serial_b.csv", "dr3.csv", "id_named_dr3.csv")
+    skipped += ("ids_float_rounded.csv",)
     for path in [*data.glob("faults/[1-68]-*/*.*"), *data.glob("faults/*/hats")]:
         if path.name in refused:
             with pytest.raises(VmduckError, match=refused[path.name]):

@@ -103,7 +103,7 @@ def test_a_truncated_file_is_refused(tmp_path, kind):
         (b"PAR1" + bytes(50), "Parquet"),
         (pickle.dumps([1]), "pickle"),
         ("<html>Log in</html>", "web page"),
-        ("ra,dec\n10:30:00,2\n", "10:30:00, which is not a number"),
+        ("ra,dec\neast,2\n", "east, which is not a number"),
         ("x,y\n1,2\n", "--column ra=NAME"),
         ("ra [km],dec\n1,2\n", "cannot be converted"),
         ("source_id,ra,dec\n6.1E+18,1,2\n", "6.1E.18, were rounded"),

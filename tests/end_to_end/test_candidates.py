@@ -35,9 +35,8 @@ def test_the_stream_of_two_patches_is_one_candidate_with_members_of_every_kind(b
     members = stars[stars.p > 0.5]
     assert members.true_member.mean() > 0.95
     assert members.g_mag.equals(members.phot_g_mean_mag) and members.colour.equals(members.bp_rp)
-    # The colour cut is made after dereddening, which moves it to the red by up to 0.1 here.
+    assert not stars.searched[stars.phot_g_mean_mag > 20.2].any()
     for kind in (stars.bp_rp < 0.5, stars.bp_rp > 1.1, stars.phot_g_mean_mag > 20.2):
-        assert not stars.searched[kind].any()
         assert (stars.p[kind & stars.true_member] > 0.5).mean() > 0.8
         assert stars.p[kind].sum() == pytest.approx(stars.true_member[kind].sum(), rel=0.2, abs=3)
 

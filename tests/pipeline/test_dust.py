@@ -11,6 +11,7 @@ import pytest
 import vmduck
 from tests.helpers import CENTRES, frame, rows
 from vmduck.pipeline import dust
+from vmduck.settings.sections import Settings
 
 PLACED = """
     SELECT offset_to_dec((cell_phi + 0.5) / 8, (cell_lam + 0.5) / 8, dec) AS dec, ebv
@@ -35,8 +36,10 @@ def test_a_map_moves_the_colour_cut_of_tracks_alone_and_counts_by_its_contents(c
     cells, stars = frame(copy, PLACED), frame(copy, "FROM track_stars")
     np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.002)
     np.testing.assert_allclose(stars.map_ebv, ramp(stars.dec), atol=0.003)
-    assert (stars.bp_rp - 1.35 * stars.map_ebv).between(0.499, 1.001).all()
-    assert stars.bp_rp.max() > 1.1
+    cut = Settings().track
+    colour = stars.bp_rp - 1.35 * stars.map_ebv
+    assert colour.between(cut.min_colour - 0.001, cut.max_colour + 0.001).all()
+    assert stars.bp_rp.max() > cut.max_colour + 0.1
     table.assign(ebv=0.0).to_parquet(tmp_path / "it's.parquet")
     assert "reddening" in vmduck.build(copy, until="reddening").made
     assert not rows(copy, "FROM reddening")

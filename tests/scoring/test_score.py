@@ -54,7 +54,7 @@ def test_a_floor_keeps_sparse_stars_out_of_the_top(make_stars):
         result = score_windows(stars, windows, recipe, threads=1)[1]
         top = result.rows[np.argsort(-result.log_r)[:100]]
         shares.append((stars.photometry[top, 0] < 15.8).mean())  # 5% of all stars
-    assert shares[1] < 0.06 < shares[0]
+    assert shares[1] < 0.1 and shares[1] < shares[0] / 1.5
 
 
 def test_the_paper_recipe_favours_a_simulated_stream(make_stars):

@@ -32,9 +32,8 @@ def test_every_star_has_the_status_that_the_cuts_give(built):
         "outside": nearest >= 10,
         "parallax": s.parallax >= 1,
         "G": s.phot_g_mean_mag >= 20.2,
-        "colour": ~s.bp_rp.between(0.5, 1),
-        "disc": among("star_cuts WHERE NOT off_disc"),
         "mask": in_masks(built, sky),
+        "colour": ~s.bp_rp.between(0.5, 1),
     }
     want = np.select(list(rules.values()), list(rules), "colour")  # once dereddened
     assert set(want) == set(rules)

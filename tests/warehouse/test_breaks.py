@@ -24,16 +24,21 @@ NUMBER = re.compile(r"(U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE)$")
 
 # A range or a set lets NULL and NaN pass. These are the columns where that is meant.
 MAY_BE_MISSING = {
+    "candidate_distances": {"free_distance", "motion_angle"},  # too short, or no parallaxes
+    "candidate_orbits": {"eccentricity", "distance"},  # no orbit
     "catalog_matches": {"purity", "completeness"},  # nothing to divide by
     "catalog_stars": {"separation"},  # matched by id
     "dr3_matches": {"separation", "method"},  # no counterpart
     "dr3_scatter": {"scatter_after"},  # no proper motions in DR3
     "known_missed": {"length"},
     "known_overlaps": {"overlap", "angle"},  # too short to have a direction
+    "member_predictions": {"probability_with_rv", "predicted_distance"},  # no spectrum, or no orbit
+    "member_spectra": {"measured_rv_error"},  # a metallicity alone
     "note_entries": {"verdict"},  # a note alone
     "protostreams": {"f_dim"},  # no G
     "reference_dr3": {"ra", "dec", "separation", "method"},  # no counterpart
     "reference_rows": {"problem"},
+    "reference_spectra": {"rv_error"},  # a metallicity alone
     "reference_stars": {"ra", "dec"},  # ids alone
     "reference_tracks": {"width"},  # not known
     "target_results": {"density_limit", "false_alarm"},  # no motion, or not searched

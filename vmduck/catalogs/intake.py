@@ -73,6 +73,8 @@ class Intake:
             self._described.add(mapping)
             self._describe(catalog)
         is_new = key not in self.ledger.records
+        # Alone, rounded ids still tell stars apart. Beside exact ones, they hide duplicates.
+        catalog.needs_exact_ids = is_new and bool(self.ledger.records)
         listed = is_new or key in self.ledger.lost["rejected_rows"]
         file = str(catalog.path.resolve()) if catalog.path else catalog.label
         rows = added = rejected = renamed = 0
@@ -109,13 +111,13 @@ class Intake:
             self._layout.add(stars, len(self._keys))
             rows, added = rows + len(good), added + len(stars["ra"])
         if malformed := catalog.raw.malformed_rows:
-            rows, rejected = (
-                rows + malformed,
-                rejected + reject("wrong number of fields", malformed),
-            )
+            rows += malformed
+            rejected += reject("wrong number of fields", malformed)
         self._keys.append(key)
         self.blanked += catalog.blanked
         self._warn_if_cut_off(catalog, rows)
+        if catalog.rounding:
+            self.reporter.warn(f"{catalog.label} is ingested, but {catalog.rounding}.")
         if renamed:
             self.reporter.warn(
                 f"{renamed:,} rows of {catalog.label} have the id of another star that lies "

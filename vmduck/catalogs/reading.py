@@ -32,7 +32,7 @@ from vmduck.catalogs.formats.opening import open_table
 from vmduck.catalogs.missing import absent, blank_zeros
 from vmduck.catalogs.releases import CLUE_COLUMNS, detect_release, release_name
 from vmduck.catalogs.tables import STARS
-from vmduck.catalogs.values import identifiers, numbers, sexagesimal
+from vmduck.catalogs.values import float_rounding, identifiers, numbers, sexagesimal
 from vmduck.errors import VmduckError
 
 MEASURES = [column.name for column in STARS.columns[1:] if column.name not in EXTRAS]
@@ -75,6 +75,7 @@ class Catalog:
         self.release = release_name(self.raw.release) if self.raw.release else None
         self.left_out: list[str] = []  # why an optional column that was not asked for is unusable
         self.blanked: Counter[str] = Counter()  # impossible values read so far, by column
+        self.needs_exact_ids, self.rounding = True, ""  # the second says why they are not
         chosen = {name.lower() for name in columns or {}}
         for name in [name for name in EXTRAS if name in self.mapping]:
             if not extras:
@@ -120,7 +121,8 @@ class Catalog:
         wanted = list(dict.fromkeys([*self.mapping.values(), *clues, *extra]))
         with explained(self.label):
             factors = {name: self._factor(name) for name in self.mapping if name != "source_id"}
-            if round(factors.get("ra", 1) / factors.get("dec", 1), 6) not in (1, 15):
+            ratio = round(factors.get("ra", 1) / factors.get("dec", 1), 6)
+            if ratio not in (1, 15) and self.raw.units_from_a_row:
                 raise ValueError("it gives RA and Dec different units. Check the line of units")
             for k, table in enumerate(filter(len, self.raw.batches(wanted or self.raw.names[:1]))):
                 if not (k or self.release):
@@ -156,6 +158,9 @@ class Catalog:
         ids = pa.chunked_array([pa.nulls(len(table), pa.int64())])
         if "source_id" in self.mapping:
             ids, bad["source_id"] = identifiers(table[self.mapping["source_id"]])
+            self.rounding = self.rounding or float_rounding(ids)
+            if self.rounding and self.needs_exact_ids:
+                raise ValueError(self.rounding)
         for name, factor in factors.items():
             if name in EXTRAS:
                 continue
@@ -203,6 +208,7 @@ def read_catalog(
     `stars` come only with `extras`. With `only`, the rest are NULL, and so is any unreadable value.
     """
     catalog = Catalog(source, columns, extras=extras, only=only)
+    catalog.needs_exact_ids = only is not None
     names = [*MEASURES, *(EXTRAS if extras else ())]
     if "source_id" not in catalog.mapping:
         catalog.require("ra", "dec")

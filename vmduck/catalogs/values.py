@@ -57,17 +57,20 @@ def identifiers(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, np.ndarray | 
     long = sample[sample >= 10**17]
     if len(long) >= 3 and not (long % 1000).any():
         raise ValueError(_ROUNDED.format(long[0]))
-    if _is_float_rounded(sample):
-        raise ValueError(_ROUNDED.format(sample[0]))
     return _without_placeholders(ids, sample), unreadable
 
 
-def _is_float_rounded(ids: np.ndarray) -> bool:
-    """Gaia's ids are multiples of 128. All are doubles, by chance, less than once in 4,000."""
+def float_rounding(column: pa.ChunkedArray) -> str:
+    """The complaint, if these whole numbers have passed through a double.
+
+    Gaia's ids are multiples of 128. All are doubles, by chance, less than once in 4,000.
+    """
+    ids = column[:1000].drop_null().to_numpy()
     ids = np.unique(ids[(ids >= 2**60) & (ids < 2**63 - 2**10)])
     steps = np.spacing(ids.astype(float)).astype(np.int64)
     is_pixels = not (ids % 2**20).any()
-    return not is_pixels and np.log2(steps / 128).sum() >= 12 and not (ids % steps).any()
+    rounded = not is_pixels and np.log2(steps / 128).sum() >= 12 and not (ids % steps).any()
+    return _ROUNDED.format(ids[0]) if rounded else ""
 
 
 def _without_placeholders(ids: pa.ChunkedArray, sample: np.ndarray) -> pa.ChunkedArray:

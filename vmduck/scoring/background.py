@@ -24,7 +24,7 @@ _KNOTS = 25
 _BLUR = 0.4  # of the positions' spread: 2° in a full patch, so a flow cannot learn a thin stream
 _LEAST_SPREAD = 4.5  # deg: a small footprint is blurred as much
 _LEAST_CHANGE = 0.15  # a condition that varies less is left out
-_MAX_QUALITY = 1.7
+_MAX_QUALITY, _LEAST_SCATTER = 1.7, 0.01
 _MIXTURES, _FLOWS = 2, 2  # their densities are averaged
 _MIXTURE_EFFORT = 2  # over a flow's
 _STEPS, _BATCH = 1200, 512  # for a sample that they cover _MIN_EPOCHS times
@@ -139,5 +139,7 @@ def _quality(errors: np.ndarray | None, traits_z: np.ndarray, keep: np.ndarray) 
     if traits_z.shape[1] > 1:  # the first trait is G, and not the parallax alone
         basis = np.vander(traits_z[:, 0], 4)
         log_error = log_error - basis @ np.linalg.lstsq(basis[keep], log_error[keep])[0]
+    if log_error.std() < _LEAST_SCATTER:  # what is left would only give G away
+        return np.empty((len(traits_z), 0))
     # The few stars with extreme errors are too few to learn from.
     return np.clip(to_gaussian(log_error[:, None], keep)[0], -_MAX_QUALITY, _MAX_QUALITY)

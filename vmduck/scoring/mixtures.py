@@ -20,6 +20,7 @@ from numba import njit
 from vmduck.scoring.training import BETA1, EPSILON
 
 COMPONENTS, _UNITS = 6, 64
+_STARS_A_UNIT = 200  # a wider network would learn a small sample by heart
 _OUTPUTS = 6  # of each component: its ln weight, two means, two ln widths and a shear
 _NARROWEST = 0.04  # the least width
 _RATE, _WARM_UP, _BETA2, _CLIP = 1.2e-2, 0.1, 0.99, 2.0
@@ -67,7 +68,8 @@ def fit_mixture(
 ) -> Mixture:
     """Fit p(x | context) by Adam. Each batch adds noise of the size `blur` (c,) to the context."""
     rng = np.random.default_rng(seed)
-    sizes = list(pairwise([context.shape[1], _UNITS, _UNITS, _OUTPUTS * COMPONENTS]))
+    units = int(np.clip(len(x) // _STARS_A_UNIT, _UNITS // 4, _UNITS))
+    sizes = list(pairwise([context.shape[1], units, units, _OUTPUTS * COMPONENTS]))
     weights, first, second = np.zeros((3, sum((n + 1) * m for n, m in sizes)), np.float32)
     parts = np.split(weights, np.cumsum([(n + 1) * m for n, m in sizes])[:-1])
     layers = [part.reshape(n + 1, m) for part, (n, m) in zip(parts, sizes, strict=True)]

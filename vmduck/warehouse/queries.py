@@ -53,7 +53,7 @@ class Query:
         if order:
             last = [t for t in sqlglot.tokenize(text, "duckdb") if t.text != ";"][-1]
             text = f"FROM (\n{text[: last.end + 1]}\n) ORDER BY {', '.join(map(quote_name, order))}"
-        return con.execute(text, self._bound(settings)).to_arrow_reader(ROW_GROUP)
+        return con.sql(text, params=self._bound(settings)).to_arrow_reader(ROW_GROUP)
 
     def _bound(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         values = {parameter_name(key): value for key, value in settings.items()}

@@ -14,6 +14,8 @@ from vmduck.warehouse.workspace import Workspace
 
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+# Defaults that set only the effort of the search. The setting still means and accepts the same.
+RETUNED = {"settings/track.scan_seeds was 600, and is 900"}  # the scan has more kinds of line
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def breaches(then, now, place=""):
 )
 def test_what_a_release_offered_is_still_there(release, kind, now):
     then = RELEASES[release]["offers"][kind]
-    assert then and not breaches(then, now[kind], kind)
+    assert then and not set(breaches(then, now[kind], kind)) - RETUNED
 
 
 @pytest.mark.parametrize("release", RELEASES)

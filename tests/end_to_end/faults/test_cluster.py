@@ -56,6 +56,7 @@ def test_impossible_machines_are_refused(fresh, options):
 
 def test_each_worker_claims_its_own_gpu_and_frees_it(monkeypatch, tmp_path):
     monkeypatch.setattr(gpu_slots, "cuda_devices", lambda: ["cuda:0", "cuda:1"])
+    monkeypatch.setattr(gpu_slots, "automatic_device", lambda: "cuda:0")
     monkeypatch.setattr(gpu_slots.tempfile, "tempdir", str(tmp_path))
     claim = gpu_slots.own_device
     with claim("auto") as first, claim("cuda") as second, claim("auto") as third:

@@ -29,6 +29,8 @@ with Workspace(sys.argv[1]).writing():
     pass
 """
 LATER = {"n_discs": None, "conditions": None}  # columns that format 1 lacks
+# The scores that the stored experiments were run with.
+FIRST_SCORES = {"model.floor": 0, "model.pool_controls": False, "model.control_steps": 1500}
 
 
 @pytest.fixture
@@ -85,12 +87,13 @@ def test_damaged_results_in_an_old_manifest_are_named_and_left_alone(old):
         ({"stream.min_sigma": 5}, {"stability_runs"}),
         ({"growth.max_gap": 5}, set()),
         ({"roi.top_stars": 40}, set()),
+        ({"model.floor": 0.15}, set()),
     ],
 )
 def test_only_settings_that_matter_set_old_results_aside(old, changes, usable):
     with (workspace := Workspace(old)).writing():
         mend_measured(workspace, Reporter())
-    parts = usable_parts(workspace.manifest(), SettingsFile(old, changes).values)
+    parts = usable_parts(workspace.manifest(), SettingsFile(old, FIRST_SCORES | changes).values)
     assert {table for table in parts if parts[table]} == usable
 
 
@@ -98,7 +101,7 @@ def test_it_rebuilds_and_says_what_it_sets_aside(old, cli):
     before, injections = measured(old), rows(old, "FROM injections")
     listed = rows(old, "SELECT source_id FROM catalog_stars ORDER BY ALL")
     assert set(provenance(open_snapshot(old))["table_versions"].values()) == {"0.1.0"}
-    warnings = "\n".join(vmduck.build(old).warnings)
+    warnings = "\n".join(vmduck.build(old, settings=FIRST_SCORES).warnings)
     assert "The calibration was made with other settings (dust.source, growth.max_gap" in warnings
     assert rows(old, "SELECT DISTINCT calibration FROM candidates") == [(DEFAULT_NOISE,)]
     assert "`candidate_stability` leaves out: 1" in warnings and "injection" not in warnings
@@ -122,7 +125,7 @@ def test_a_damaged_calibration_is_restored_or_set_aside_until_it_is_back(unpack)
     (spare,) = folder.glob("kept/calibration_runs-*")
     whole, calibrated = file.read_bytes(), rows(folder, sky)
     file.write_bytes(whole[:-1])
-    vmduck.build(folder, until="false_alarms")
+    vmduck.build(folder, settings=FIRST_SCORES, until="false_alarms")
     assert file.read_bytes() == whole and rows(folder, sky) == calibrated != [(DEFAULT_NOISE,)]
 
     file.write_bytes(whole[::-1])

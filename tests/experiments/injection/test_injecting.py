@@ -30,7 +30,7 @@ def test_simulated_streams_and_files_of_members(tiny, tmp_path, cli):
         "parallax": [0.1, 1.1, 1.1] + [0.1] * 7,
         "parallax_error": [0.3] * 10,
         "phot_g_mean_mag": [19.0] * 3 + [20.5] * 3 + [19.0] * 4,
-        "bp_rp": [0.7] * 6 + [1.5] * 4,
+        "bp_rp": [0.7] * 6 + [2.5] * 4,
     }
     pq.write_table(pa.table(lost), tmp_path / "it's lost.parquet")
     before, copy = files(tiny), tmp_path / "copy"
@@ -49,7 +49,7 @@ def test_simulated_streams_and_files_of_members(tiny, tmp_path, cli):
     assert dense.candidate_recovered and dense.candidate_purity > 0.8
     assert 0.5 < dense.candidate_completeness <= 1 and 100 < dense.n_searchable < 500
     assert (members.name, members.n_stars, members.n_searchable) == ("it's lost", 9, 0)
-    for line in ("1 outside the patches", "2 too near", "3 too faint", "4 outside the colour"):
+    for line in ("1 outside the patches", "2 too near", "3 too faint", "4 masked, or cut"):
         assert line in members.losses and line in result.out
     assert all(word in result.out for word in ("density", "width", "distance", "pm [", "100%"))
 

@@ -36,6 +36,6 @@ def test_a_stream_returns_and_its_row_goes_with_the_threshold(own, cli, monkeypa
 
 def test_mistakes_are_named(own, cli):
     assert "no candidate 99" in cli("stability", "-w", own, "--candidate", 99).err
-    assert "at least 1" in cli("stability", "-w", own, "--repeats", 0).err
+    assert "from 1 to 100" in cli("stability", "-w", own, "--repeats", 0).err
     vmduck.build(own, settings={"seed": 1}, until="patches")
     assert "Run `vmduck build` first" in cli("stability", "-w", own).err

@@ -25,7 +25,8 @@ class Tables:
         """Run these steps in order, with their checks, and return the last table."""
         run = Run({"fiducial.radius": 10.0}, 1, "cpu", print, print)
         for name in names:
-            self.put(name, self.graph.maker[name].make(self.con, run)[0])
+            made = self.graph.maker[name].make(self.con, run)[0]
+            self.put(name, made.read_all() if hasattr(made, "read_all") else made)
         Suite.load(self.graph.suites, self.graph.tables[name]).validate(self.con, "test")
         return self.con.table(name).df()
 

@@ -19,7 +19,7 @@ def test_every_row_has_a_status_beside_its_own_columns(cli, copy, tmp_path):
         QUALIFY row_number() OVER (PARTITION BY status ORDER BY source_id) = 1 ORDER BY status
     """
     stars = rows(copy, query)
-    listed = [star[:3] for star in stars] + [(2**63 - 1, 180, 0), ("", "unknown", 0), (7, 1, "")]
+    listed = [star[:3] for star in stars] + [(2**63 - 2, 180, 0), ("", "unknown", 0), (7, 1, "")]
     with (tmp_path / "mine.csv").open("w", newline="") as file:
         own = ["=mine", "too", -1.5, 2, "σ", "007", 2**70]
         csv.writer(file).writerows([HEADER, *([*row, *own] for row in listed)])
@@ -40,12 +40,12 @@ def test_every_row_has_a_status_beside_its_own_columns(cli, copy, tmp_path):
     assert got["reason"][4:] == ["no match", "no position", "no position"]
     assert got["designation"][1].startswith("VMD J")
     stored = "SELECT status, fields['source_id'], fields['B'] FROM catalog_status ORDER BY entry"
-    assert rows(copy, stored)[4] == ("absent", str(2**63 - 1), "-1.5")
+    assert rows(copy, stored)[4] == ("absent", str(2**63 - 2), "-1.5")
 
     for suffix in ("csv", "fits", "vot", "ecsv"):
         got = Table.read(run(f"out.{suffix}", "--by", "id"))
         assert got["reason"].tolist()[4:] == ["no match", "no id", "no match"]
-        assert got["source_id"][4] == 2**63 - 1 and got["B"][0] == -1.5
+        assert got["source_id"][4] == 2**63 - 2 and got["B"][0] == -1.5
         assert got["status"][0] == ("'=mine" if suffix == "csv" else "=mine")
     with duckdb.connect(run("out.duckdb")) as con:
         assert [

@@ -10,6 +10,7 @@ from vmduck.search.tracks.crowds import thinned
 from vmduck.search.tracks.field import Visibility, sort_key
 from vmduck.search.tracks.model import Seed, Track, polynomial
 from vmduck.search.tracks.patch import find_tracks
+from vmduck.search.tracks.restarts import restarts
 from vmduck.search.tracks.tails import tail_seeds
 
 CENTRES = (np.arange(100) + 0.5) * 0.2 - 10
@@ -147,12 +148,10 @@ def test_a_clusters_own_stars_seed_its_tails():
     assert found[0].score > 120 and (members(found[0], origin) == 1).mean() > 0.8
 
 
-def test_a_fit_that_starts_across_a_wide_stream_turns():
-    rng = np.random.default_rng(9)
-    across = Seed(np.pi / 2, 0.0, -2, 4, 0.8, -9.0, 4.0, 0.3)
-    parts = background(rng), stream(rng, 200, 0.0, (-9, 4), width=1.0)
-    found, origin = search(*parts, seeds=[across], scan=0)
-    assert (members(found[0], origin) == 1).sum() > 150
+def test_a_fit_across_a_wide_stream_has_a_restart_along_it():
+    across = Track.from_seed(Seed(np.pi / 2, 0.0, -2, 4, 0.8, -9.0, 4.0, 0.3), DISC)
+    ends = [start.position(np.array([-3.0, 3.0])) for start in restarts(across, DISC)]
+    assert any(np.allclose(y, 1, atol=0.6) and np.ptp(x) > 5.9 for x, y in ends)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -26,6 +26,7 @@ class RawTable:
     overflowed: bool = False  # known once the batches are read
     malformed_rows: int = 0  # likewise
     first_malformed: str = ""
+    units_from_a_row: bool = False  # whose cells may have slipped
     doubts: list[str] = field(default_factory=list)  # for the user
 
 

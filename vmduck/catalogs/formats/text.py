@@ -104,7 +104,7 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
                 raise EOFError
             yield pa.Table.from_batches(held, reader.schema).rename_columns(wanted)
 
-    raw = RawTable(names, batches, units, above)
+    raw = RawTable(names, batches, units, above, units_from_a_row="%ECSV" not in above)
     return raw
 
 

@@ -35,7 +35,9 @@ _FIRST_SETTINGS = """
     link.max_drho stream.min_sigma track.seed_sigma track.scan_seeds track.min_significance
     track.min_pm track.mask_radius candidate.false_per_patch candidate.min_significance
 """
-_LATER_IN_RECIPES = ("model.control_steps", "model.pool_controls", "model.floor")
+# How recipes worked before they had these.
+_LATER_IN_RECIPES = {"model.control_steps": None, "model.pool_controls": False, "model.floor": 0}
+_FIRST_DEFAULTS = {"track.scan_seeds": 600}
 
 
 def settings_for(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,7 +55,10 @@ def changed(table: str, part: Part, values: Mapping[str, Any]) -> list[str]:
     # before `growth` is of another search, in which no fit of noise grew across patches.
     if table != CALIBRATION_RUNS.name or "growth.max_gap" in then:
         then = flatten(Settings().model_dump(mode="json", exclude={"model"})) | then
-    then, now = settings_for(table, then), settings_for(table, values)
+    then, now = settings_for(table, _LATER_IN_RECIPES | then), settings_for(table, values)
+    for own in (then, now):
+        limits = own.get("model.control_steps"), own.get("model.steps")
+        own["model.control_steps"] = min(filter(None, limits), default=None)
     return sorted(key for key in then.keys() | now.keys() if then.get(key) != now.get(key))
 
 
@@ -78,7 +83,7 @@ def _digested(table: str, digest: str, values: Mapping[str, Any]) -> dict[str, A
     known = _FIRST_SETTINGS.split()
     first = {k: v for k, v in values.items() if k in known or k.startswith("model.")}
     first = {k: v for k, v in first.items() if k not in _LATER_IN_RECIPES}
-    for then in (first, dict(values)):
+    for then in (first, first | _FIRST_DEFAULTS, dict(values)):
         covered = then if table == INJECTION_RUNS.name else settings_for(table, then)
         if hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()[:32] == digest:
             return then

@@ -9,7 +9,7 @@ import numpy as np
 from vmduck.search.tracks.clumps import Clump, background_factor, clump_of, crosses
 from vmduck.search.tracks.crowds import thinned
 from vmduck.search.tracks.evidence import Evidence, weigh
-from vmduck.search.tracks.field import REST_DENSITY, Visibility, X, Y
+from vmduck.search.tracks.field import PM_DENSITY, REST_DENSITY, Visibility, X, Y
 from vmduck.search.tracks.fitting import fit_track
 from vmduck.search.tracks.model import Seed, Track
 from vmduck.search.tracks.overlap import beside, covers, similar_motion
@@ -22,6 +22,8 @@ _RAISES_BACKGROUND = 300.0  # one above this pays for a new background
 _STAGES = ((1, 0.65), (2, 1.15), (2, 1.15))
 _CERTAIN = 130.0  # seeds along a fit with this score are not tried
 _WORTH_RESTARTS, _RESTARTED = 50.0, 16  # a score; the most fits
+_LEARNED = 0.01  # a stream with this share of all stars can become part of the background
+_FAINTER = 10.0
 _BATCH = 16
 _MOST, _MOST_WEAK = 40, 20  # fits kept
 _STRIP, _MOST_IN_STRIPS = 3.0, 0.25  # a strip's half-width in widths; their share of all stars
@@ -61,17 +63,19 @@ def find_tracks(
     """
     chance, strips = np.zeros(n_stars), np.zeros(n_stars, dtype=bool)
     rows, stars = thinned(field := field_without(chance, strips), selection)
+    lines = []
     if scan_seeds:
-        seeds = [*best_distinct(scan(stars, selection, min_speed, threads), scan_seeds), *seeds]
-    tracks = grow(seeds, stars, selection, min_score, threads)
+        lines = best_distinct(scan(stars, selection, min_speed, threads), scan_seeds)
+    if rich := _rich([*lines[:_BATCH], *seeds[:_BATCH]], stars, selection, n_stars):
+        strips = _with_strips(strips, rich, field)
+        rows, stars = thinned(field := field_without(chance, strips), selection)
+    tracks = grow([*lines, *seeds], stars, selection, min_score, threads)
     clumps: list[Clump] = []
     found = _separate(tracks, stars, selection, clumps, min_score, min_speed)
     if strong := [one for one in found if one.score > _RAISES_BACKGROUND]:
         for one in strong:
             chance = np.maximum(chance, _finish(one, rows, n_stars).probability)
-            wider = strips.copy()
-            wider[one.track.near(field, _STRIP * one.track.width)] = True
-            strips = wider if wider.mean() < _MOST_IN_STRIPS else strips
+        strips = _with_strips(strips, [one.track for one in strong], field)
         del field
         rows, stars = thinned(field_without(chance, strips), selection)
         stars[:, REST_DENSITY] *= background_factor(clumps, stars[:, X], stars[:, Y])
@@ -80,6 +84,34 @@ def find_tracks(
         found = _separate(tracks, stars, selection, clumps, min_score, min_speed)
     fits = [_finish(one, rows, n_stars) for one in found]
     return sorted(fits, key=lambda fit: -fit.score), clumps
+
+
+def _rich(
+    seeds: Sequence[Seed], field: np.ndarray, selection: Visibility, n_stars: int
+) -> list[Track]:
+    """Tracks with so many stars that the background may have learned their motion.
+
+    A loose seed of one then explains nothing, so it first settles on a fainter background.
+    """
+    faint = field.copy()
+    faint[:, PM_DENSITY] /= _FAINTER
+    rich: list[Track] = []
+    for seed in seeds:
+        if any(covers(other, seed, selection) for other in rich):
+            continue
+        track = fit_track(Track.from_seed(seed, selection), faint, selection, rounds=1)[0]
+        track, score = fit_track(track, field, selection, rounds=2)
+        if score > STRONG and track.density @ track.exposure(selection) > _LEARNED * n_stars:
+            rich.append(track)
+    return rich
+
+
+def _with_strips(strips: np.ndarray, tracks: Sequence[Track], field: np.ndarray) -> np.ndarray:
+    for track in tracks:
+        wider = strips.copy()
+        wider[track.near(field, _STRIP * track.width)] = True
+        strips = wider if wider.mean() < _MOST_IN_STRIPS else strips
+    return strips
 
 
 def grow(

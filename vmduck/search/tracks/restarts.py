@@ -16,10 +16,8 @@ def restarts(track: Track, selection: Visibility) -> list[Track]:
     on = bin_centres(selection.radius)[track.density > 0]
     if not len(on):
         return []
-    locus, heat = (
-        replace(track.locus, doubt=track.locus.doubt + 0.02**2),
-        _LOOSER * track.dispersion,
-    )
+    locus = replace(track.locus, doubt=track.locus.doubt + 0.02**2)
+    heat = _LOOSER * track.dispersion
     longer = np.full(len(track.density), track.density.max())
     width = min(_LOOSER * track.width, 2.0)
     starts = [replace(track, width=width, dispersion=heat, density=longer, locus=locus)]
