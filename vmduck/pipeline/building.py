@@ -11,6 +11,7 @@ from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
 from vmduck.pipeline.dust import require_readable
 from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
+from vmduck.pipeline.limits import memory_warning
 from vmduck.pipeline.measured.storing import mend_measured
 from vmduck.pipeline.naming.keeping import mend
 from vmduck.pipeline.naming.recording import run_sky
@@ -106,6 +107,8 @@ def run_build(
         hardware = Hardware(available_cores(), machines.device)
         job = Job(workspace, workspace_graph, targets, hardware, own_device)
         todo = [task for task in patches if stale[task.partition]]
+        if warning := memory_warning(workspace.manifest(), (task.partition for task in todo)):
+            reporter.warn(warning)
         outcomes = list(run_patches(job, todo, reporter, machines))
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
             with spreading(job, reporter, machines) as shared:
