@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # The version that the published figures were measured with. `make TORCH=torch` takes the newest.
 TORCH ?= torch==2.13.0
 
-.PHONY: install demo test lint docs stages clean
+.PHONY: install demo test test-all lint docs stages clean
 
 install: $(VENV)/.installed
 
@@ -19,6 +19,10 @@ demo: install
 	$(BIN)/vmduck demo
 
 test: install
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m 'not slow'
+
+# Adds the longest end-to-end tests. Run it before a release.
+test-all: install
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: install

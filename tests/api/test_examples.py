@@ -4,6 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import pytest
 from astropy.table import Table
 
 import vmduck
@@ -19,6 +20,7 @@ def test_the_reference_page_is_current_and_complete():
     assert listed == set(vmduck.__all__) - {"VmduckError", "__version__"}
 
 
+@pytest.mark.slow
 def test_the_script_goes_from_a_file_to_a_follow_up_list(copy, small_sky, tmp_path, monkeypatch):
     allow_only_loopback(monkeypatch)
     tracks = vmduck.export(copy, galstreams=tmp_path / "known").path

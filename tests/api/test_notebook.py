@@ -4,12 +4,14 @@ from pathlib import Path
 
 import nbformat
 import pyarrow.parquet as pq
+import pytest
 from astropy.table import Table
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_progress_and_results(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/first_search.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]

@@ -76,6 +76,7 @@ def test_a_weak_fit_keeps_to_the_searched_stars(copy):
     assert not rows(copy, "FROM candidate_members ANTI JOIN track_stars USING (source_id)")
 
 
+@pytest.mark.slow
 def test_gd1_comes_out_whole_from_a_ragged_download(data, tmp_path):
     """Real DR3 stars. The paper's line search cannot run on them, so its training is cut short."""
     vmduck.build(tmp_path, data / "gd1/corridor.parquet", settings={"search.min_stars": 999_999})

@@ -23,6 +23,7 @@ def test_a_table_remade_with_the_same_rows_leaves_the_rest_fresh(copy):
     assert vmduck.build(copy, settings={"search.max_stars": 999_999}).made == {"search_regions": 2}
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_tables_whatever_the_row_order(built, small_sky, tmp_path):
     shuffled = small_sky.stars.to_pandas().sample(frac=1, random_state=0)
     shuffled.to_parquet(tmp_path / "s.parquet", index=False)
@@ -43,6 +44,7 @@ def test_new_scores_never_stand_beside_old_lines(copy):
     assert old.sql(query).fetchall()[0] == pytest.approx(before[0])
 
 
+@pytest.mark.slow
 def test_new_stars_remake_only_the_patch_that_they_touch(copy, tmp_path):
     star = {"source_id": [1], "ra": [343.0], "dec": [-20.0], "pmra": [1.0], "pmdec": [1.0]}
     pd.DataFrame(star).to_csv(tmp_path / "new.csv", index=False)
@@ -50,6 +52,7 @@ def test_new_stars_remake_only_the_patch_that_they_touch(copy, tmp_path):
     assert made["patch_stars"] == 1
 
 
+@pytest.mark.slow
 def test_a_patch_that_is_left_out_returns_without_work(copy):
     before = published(copy)
     vmduck.build(copy, patches=CENTRES[:1])
@@ -67,6 +70,7 @@ def test_a_patch_that_is_left_out_returns_without_work(copy):
         ({"patch.max_parallax": -100}, "patch_stars", "Raise patch.max_parallax"),
     ],
 )
+@pytest.mark.slow
 def test_an_empty_stage_says_why(copy, settings, table, remedy):
     result = vmduck.build(copy, patches=CENTRES[:1], settings=settings)
     assert any(f"`{table}` is empty" in w and remedy in w for w in result.warnings)

@@ -40,6 +40,7 @@ def test_a_few_more_stars_change_no_limit_and_a_users_value_wins(tmp_path):
     assert limits(tmp_path) == [(20_000, 50, 6, 3)]
 
 
+@pytest.mark.slow
 def test_gd1_is_in_the_streams_of_a_real_box_with_no_settings(data, tmp_path):
     box = data / "gd1/box.parquet"
     result = vmduck.build(tmp_path, box, patches=[(150.2, 36.9)], until="streams")

@@ -225,6 +225,7 @@ def break_rules(con, name):
     con.execute(f"CREATE OR REPLACE VIEW {name} AS FROM whole.{name}")
 
 
+@pytest.mark.slow
 def test_every_rule_can_fail(built, capsys):
     with vmduck.connect(built) as con:
         con.execute("SET threads = 1; CREATE SCHEMA whole")

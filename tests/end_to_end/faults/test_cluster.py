@@ -17,11 +17,13 @@ from vmduck.warehouse import cluster
 pytestmark = pytest.mark.xdist_group("faults")
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_tables(tiny, fresh):
     assert vmduck.build(fresh, until="streams", workers=2).made["scores"] == 2
     assert published(fresh) == tiny.want
 
 
+@pytest.mark.slow
 def test_an_existing_cluster_finishes_the_patch_of_a_killed_worker(tiny, fresh):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (

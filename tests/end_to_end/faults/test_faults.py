@@ -41,6 +41,7 @@ def wait_for_table(folder, table, process):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_sigkill_at_twenty_seeded_moments(tiny, tmp_path):
     script = Path(__file__).with_name("killer.py")
     result = subprocess.run(
@@ -53,6 +54,7 @@ def test_sigkill_at_twenty_seeded_moments(tiny, tmp_path):
     assert result.stdout.strip() == "survived 20 kills", result.stderr
 
 
+@pytest.mark.slow
 def test_a_busy_workspace_refuses_a_build_but_answers_queries_and_ctrl_c_stops_it(tiny, fresh):
     with start_build(fresh) as build:
         wait_for_table(fresh, "patch_stars", build)

@@ -25,6 +25,9 @@ class Interrupter(Reporter):
             raise KeyboardInterrupt
 
 
+pytestmark = pytest.mark.xdist_group("calibration")
+
+
 @pytest.fixture(scope="module")
 def search(tmp_path_factory, built):
     """One patch with a stream and a cluster, whose calibration was interrupted once."""

@@ -20,6 +20,7 @@ def files(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_simulated_streams_and_files_of_members(tiny, tmp_path, cli):
     lost = {
         "source_id": [row[0] for row in rows(tiny, "SELECT source_id FROM stars LIMIT 10")],

@@ -88,6 +88,7 @@ def test_a_note_and_verdict_are_shown_as_text_with_their_candidate(cli, copy):
     assert HOSTILE not in page and page.count("Ask for spectra") == 1
 
 
+@pytest.mark.slow
 def test_a_line_search_that_never_ran_is_not_counted_as_finding_nothing(tmp_path, small_sky):
     settings = {"search.min_stars": 900_000, "track.scan_seeds": 5}
     vmduck.build(tmp_path / "w", small_sky.path, patches=[(356, -20)], settings=settings)
