@@ -45,8 +45,7 @@ def spectrum_rows(
             f"{path} has no column of velocities or metallicities. {' '.join(catalog.left_out)}"
             f"Name one with --column {RV}=NAME or --column feh=NAME."
         )
-    placed = Catalog(path, standard).has_positions
-    by_id = by == "id" or (by is None and not placed)
+    by_id = by == "id" or (by is None and not catalog.has_positions)
     rows = star_rows(
         path, name, release, reporter, by_id=by_id, radius=radius, epoch=epoch, columns=standard
     )

@@ -58,19 +58,20 @@ REFERENCE_DR3 = Table.declare(
     """,
 )
 
+_LISTED_STAR = """
+    catalog VARCHAR -- The file's name
+    entry BIGINT -- The row in the file, from 1
+    listed_id BIGINT -- The file's own id for the star
+    ra DOUBLE -- Right ascension [deg]
+    dec DOUBLE -- Declination [deg]
+    years DOUBLE -- The file's epoch minus the workspace's [yr]
+    radius DOUBLE -- Radius of the match; NULL to match by id [arcsec]"""
+
 REFERENCE_STARS = Table.declare(
     "reference_stars",
     "The usable rows of your files of stars.",
     key=["catalog", "entry"],
-    columns="""
-        catalog VARCHAR -- The file's name
-        entry BIGINT -- The row in the file, from 1
-        listed_id BIGINT -- The file's own id for the star
-        ra DOUBLE -- Right ascension [deg]
-        dec DOUBLE -- Declination [deg]
-        years DOUBLE -- The file's epoch minus the workspace's [yr]
-        radius DOUBLE -- Radius of the match; NULL to match by id [arcsec]
-    """,
+    columns=_LISTED_STAR,
 )
 
 REFERENCE_ROWS = Table.declare(
@@ -105,14 +106,7 @@ REFERENCE_SPECTRA = Table.declare(
     "reference_spectra",
     "The usable rows of your files of velocities and metallicities.",
     key=["catalog", "entry"],
-    columns="""
-        catalog VARCHAR -- The file's name
-        entry BIGINT -- The row in the file, from 1
-        listed_id BIGINT -- The file's own id for the star
-        ra DOUBLE -- Right ascension [deg]
-        dec DOUBLE -- Declination [deg]
-        years DOUBLE -- The file's epoch minus the workspace's [yr]
-        radius DOUBLE -- Radius of the match; NULL to match by id [arcsec]
+    columns=f"""{_LISTED_STAR}
         rv DOUBLE -- Heliocentric radial velocity [km/s]
         rv_error DOUBLE -- Its error; 10 if none is given [km/s]
         feh DOUBLE -- [Fe/H] [dex]
