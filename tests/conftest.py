@@ -36,10 +36,13 @@ def built(tmp_path_factory, small_sky):
     """A finished search of the small sky, shared by all test processes. Do not change it."""
     root = tmp_path_factory.getbasetemp()
     root = root.parent if os.environ.get("PYTEST_XDIST_WORKER") else root
+    # Even a build with nothing to do writes to the folder, which another process may be copying.
     with FileLock(root / "built.lock"):
-        vmduck.build(
-            root / "built", small_sky.path, patches=helpers.CENTRES, settings=helpers.QUICK
-        )
+        if not (root / "built.done").exists():
+            vmduck.build(
+                root / "built", small_sky.path, patches=helpers.CENTRES, settings=helpers.QUICK
+            )
+            (root / "built.done").touch()
     return root / "built"
 
 
