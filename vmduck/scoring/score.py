@@ -12,6 +12,7 @@ import numpy as np
 
 from vmduck.errors import VmduckError
 from vmduck.scoring.contrast import Contest, classify_windows
+from vmduck.scoring.detail import detail_bonus
 from vmduck.scoring.devices import choose_trainer
 from vmduck.scoring.features import PM_COLUMN, gaussian_columns, standard_columns
 from vmduck.scoring.flows import loss_curve, run_jobs
@@ -58,8 +59,22 @@ def score_windows(
         _compare_flows(contests, recipe, threads, device, report)
     else:
         classify_windows(contests, recipe, threads, device, report)
+    _sharpen(contests, stars, recipe, threads)
     report(1.0)
     return results
+
+
+def _sharpen(
+    contests: Sequence[Contest], stars: TrainingStars, recipe: Recipe, threads: int
+) -> None:
+    """Add the fine detail, and each window's own noise."""
+    bonus = np.zeros(len(stars.pm))
+    if recipe.detail and contests:
+        bonus = detail_bonus(stars.position, stars.pm, recipe.detail, threads)
+    for contest in contests:
+        result, rng = contest.result, np.random.default_rng((contest.window.seed, 2))
+        noise = rng.normal(0, recipe.dither, len(result.rows))
+        result.log_r = (result.log_r + bonus[result.rows] + noise).astype(np.float32)
 
 
 def _compare_flows(

@@ -77,6 +77,14 @@ class Recipe(BaseModel):
         lt=1,
         description="Add to both densities the background's value at this quantile (anode).",
     )
+    detail: float = Field(
+        default=0.0,
+        ge=0,
+        description="The ln L above which an excess in a small box raises scores; 0 for none.",
+    )
+    dither: float = Field(
+        default=0.0, ge=0, le=10, description="Gaussian noise that each window adds to its scores."
+    )
     average_epochs: int = Field(
         default=1,
         ge=1,

@@ -24,7 +24,7 @@ SCORES = Table.declare(
         source_id BIGINT -- The star
         patch_id BIGINT -- Their patch
         pm_across FLOAT -- The proper motion that does not define the region [mas/yr]
-        log_r FLOAT -- ln(p_SR / p_background)
+        log_r FLOAT -- ln(p_SR / p_background), with `model.detail` and `model.dither`
     """,
 )
 
@@ -119,7 +119,7 @@ scoring_step = python_step(
         "regions": "SELECT * FROM search_regions ORDER BY sr_id",
     },
     settings=["model", "seed"],
-    version=2,
+    version=3,
     cost=25,
 )
 scores = scoring_step(score_regions)
