@@ -1,10 +1,19 @@
 -- The most anomalous stars of each region of interest (section 3.1).
 -- One row per (roi_id, source_id). Built for each patch.
-WITH top AS (
-    SELECT rois.roi_id, rois.sr_id, rois.patch_id, scores.source_id, scores.log_r
+WITH floors AS (
+    -- Finding each ROI's lowest kept score first leaves few rows to sort.
+    SELECT roi_id, sr_id, pm_min, pm_max, list_min(max(log_r, $roi_top_stars)) AS least_log_r
     FROM rois
     JOIN scores USING (sr_id)
-    WHERE scores.pm_across >= rois.pm_min AND scores.pm_across < rois.pm_max
+    WHERE pm_across >= pm_min AND pm_across < pm_max
+    GROUP BY ALL
+),
+
+top AS (
+    SELECT roi_id, sr_id, patch_id, source_id, log_r
+    FROM floors
+    JOIN scores USING (sr_id)
+    WHERE log_r >= least_log_r AND pm_across >= pm_min AND pm_across < pm_max
     QUALIFY row_number() OVER (PARTITION BY roi_id ORDER BY log_r DESC, source_id) <= $roi_top_stars
 )
 

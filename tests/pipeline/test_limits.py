@@ -4,8 +4,8 @@ import pytest
 import vmduck
 from tests.helpers import rows
 from tests.pipeline.test_searched import field
-from vmduck.pipeline.graph import open_snapshot, tasks
-from vmduck.pipeline.limits import memory_warning, scaled_limits
+from vmduck.pipeline.graph import tasks
+from vmduck.pipeline.limits import scaled_limits
 from vmduck.settings.file import SettingsFile
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.workspace import Workspace
@@ -52,8 +52,7 @@ def test_gd1_is_in_the_streams_of_a_real_box_with_no_settings(data, tmp_path):
 
 
 def test_a_patch_too_full_for_the_memory_is_named_before_it_is_built(copy, monkeypatch, caplog):
-    assert not memory_warning(open_snapshot(copy).manifest, ["nowhere"])
-    monkeypatch.setattr("vmduck.pipeline.limits._GB_A_MILLION", 1e9)
+    monkeypatch.setattr("vmduck.pipeline.memory._GB_A_MILLION", 1e9)
     vmduck.build(copy, until="patch_members")
     assert "GB of memory" not in caplog.text
     vmduck.build(copy, settings={"patch.max_parallax": 0.9}, until="patch_members")

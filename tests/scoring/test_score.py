@@ -46,6 +46,13 @@ def test_a_simulated_stream_scores_highest(make_stars):
     assert result.loss_inside < result.loss_curve[0, 0]
 
 
+def test_dither_is_each_windows_own(make_stars):
+    stars, steady = make_stars(8000), QUICK.model_copy(update={"dither": 0})
+    windows = [WINDOW, replace(WINDOW, seed=2)]
+    noise = [score(stars, own).log_r - score(stars, own, steady).log_r for own in windows]
+    np.testing.assert_allclose(np.cov(noise), QUICK.dither**2 * np.eye(2), atol=0.005)
+
+
 def test_a_floor_keeps_sparse_stars_out_of_the_top(make_stars):
     stars, shares = make_stars(8000), []
     windows = [Window(0, low, low + 6, seed=low + 9) for low in (-1, 0, 1)]

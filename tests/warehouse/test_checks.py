@@ -51,3 +51,23 @@ def test_a_failing_suite_stops_the_build_before_publishing(copy, monkeypatch):
     with pytest.raises(vmduck.VmduckError, match=r"(?s)Table lines.*theta lies in.*-777"):
         vmduck.build(copy)
     assert published(copy) == before
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "rule"),
+    [
+        ("FROM good UNION ALL (FROM good LIMIT 1 OFFSET 777)", "one row per"),
+        (
+            "SELECT * REPLACE (if(row_number() OVER () = 777, NULL, log_r) AS log_r) FROM good",
+            "a score is a number' in 1 of",
+        ),
+    ],
+)
+def test_one_bad_row_is_found_in_a_table_that_is_checked_in_shares(built, spoiled, rule):
+    suite = Suite.load(search_graph().suites, search_graph().tables["scores"])
+    with vmduck.connect(built) as con:
+        con.execute("CREATE TABLE good AS FROM scores LIMIT 3000")
+        con.execute(f"CREATE TABLE bad AS {spoiled}; CREATE OR REPLACE VIEW scores AS FROM bad")
+        with pytest.raises(CheckFailed, match=rule) as failure:
+            suite.validate(con, "here", n_rows=45_000_000)
+    assert "of 3,00" not in str(failure.value)

@@ -11,8 +11,9 @@ from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
 from vmduck.pipeline.dust import require_readable
 from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
-from vmduck.pipeline.limits import memory_warning
+from vmduck.pipeline.limits import star_counts
 from vmduck.pipeline.measured.storing import mend_measured
+from vmduck.pipeline.memory import memory_warning, pairable
 from vmduck.pipeline.naming.keeping import mend
 from vmduck.pipeline.naming.recording import run_sky
 from vmduck.pipeline.patches import choose_patches
@@ -107,9 +108,10 @@ def run_build(
         hardware = Hardware(available_cores(), machines.device)
         job = Job(workspace, workspace_graph, targets, hardware, own_device)
         todo = [task for task in patches if stale[task.partition]]
-        if warning := memory_warning(workspace.manifest(), (task.partition for task in todo)):
+        stars = star_counts(workspace.manifest(), (task.partition for task in todo))
+        if warning := memory_warning(stars):
             reporter.warn(warning)
-        outcomes = list(run_patches(job, todo, reporter, machines))
+        outcomes = list(run_patches(job, todo, reporter, machines, pairable(stars)))
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
             with spreading(job, reporter, machines) as shared:
                 outcomes.append(run_sky(shared, sky, reporter))

@@ -3,7 +3,6 @@
 The values are kept with each patch in the manifest, never in the user's settings.
 """
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -22,7 +21,6 @@ _TYPICAL_STARS = 800_000  # in a whole patch of Gaia at high latitude
 _THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth of the patch
 _LEAST = {"search.min_stars": 400, "roi.min_stars": 50}  # to train a flow, and to see a line
 _WIDTHS = (4.0, 3.0, 2.0, 1.5, 1.0, 0.5)  # mas/yr
-_GB_A_MILLION = 0.4  # of a patch's stars, at the peak of its build
 _DRIFT = 1.5  # a patch keeps its limits until its stars or their span change by this factor
 
 _CELLS = f"""
@@ -92,19 +90,10 @@ def scaling_warnings(manifest: Manifest, values: Mapping[str, Any]) -> list[str]
     ]
 
 
-def memory_warning(manifest: Manifest, patches: Iterable[str]) -> str:
-    """For the patches about to be built, if the fullest may not fit in this machine's memory."""
+def star_counts(manifest: Manifest, patches: Iterable[str]) -> dict[str, int]:
+    """About how many distant stars each of these patches has."""
     measured = manifest.meta.get(_MEASURED, {}).get("patches", {})
-    n, name = max(((measured[own][0], own) for own in patches if own in measured), default=(0, ""))
-    needed = _GB_A_MILLION * n / 1e6
-    present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
-    if needed < 0.8 * present:
-        return ""
-    return (
-        f"Patch {name} has {n / 1e6:.0f} million stars, and may need {needed:.0f} GB of memory. "
-        f"This machine has {present:.0f}. If it runs out, lower patch.radius and fiducial.radius. "
-        "Finished patches are kept."
-    )
+    return {name: measured[name][0] for name in patches if name in measured}
 
 
 def _paper_value(key: str) -> Any:

@@ -12,7 +12,6 @@ import numpy as np
 
 from vmduck.errors import VmduckError
 from vmduck.scoring.contrast import Contest, classify_windows
-from vmduck.scoring.detail import detail_bonus
 from vmduck.scoring.devices import choose_trainer
 from vmduck.scoring.features import PM_COLUMN, gaussian_columns, standard_columns
 from vmduck.scoring.flows import loss_curve, run_jobs
@@ -70,6 +69,8 @@ def _sharpen(
     """Add the fine detail, and each window's own noise."""
     bonus = np.zeros(len(stars.pm))
     if recipe.detail and contests:
+        from vmduck.scoring.detail import detail_bonus
+
         bonus = detail_bonus(stars.position, stars.pm, recipe.detail, threads)
     for contest in contests:
         result, rng = contest.result, np.random.default_rng((contest.window.seed, 2))

@@ -59,7 +59,7 @@ def _audit_partition(snapshot: Snapshot, partition: str) -> Iterator[Finding]:
             if suite.rows.inputs & older:  # newer rules may be about what is not there
                 suite = suite.only({rule for part in parts for rule in part.checks})
             try:
-                rules = suite.validate(con, describe(partition))
+                rules = suite.validate(con, describe(partition), sum(part.rows for part in parts))
                 yield Finding(name, partition, len(rules))
             except CheckFailed as failure:
                 yield Finding(name, partition, problem=str(failure))

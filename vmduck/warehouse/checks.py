@@ -8,6 +8,7 @@ aggregates it away.
 
 import gc
 import os
+import re
 import sys
 import threading
 import tomllib
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 _SHOWN_ROWS = 5
+_AT_ONCE = 10_000_000  # rows: about 1 GB while they are checked
+_ROW_BY_ROW = re.compile(
+    r"expect_column_(pair_values_.*|values_to_(not_)?be_(between|in_set|null))"
+)
 _KEY_HASH = "key_hash"  # one 64-bit column is checked many times faster than a compound key
 _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its active batch in shared state
 
@@ -51,14 +56,25 @@ class Suite:
     def only(self, rules: Collection[str]) -> "Suite":
         return replace(self, expectations=[e for e in self.expectations if e["rule"] in rules])
 
-    def validate(self, con: "DuckDBPyConnection", where: str) -> list[str]:
-        """Return the rules that hold, or raise `CheckFailed` with some offending rows."""
+    def validate(self, con: "DuckDBPyConnection", where: str, n_rows: int = 0) -> list[str]:
+        """Return the rules that hold, or raise `CheckFailed` with some offending rows.
+
+        Given `n_rows`, a large table is checked in shares. Rows with one key are in the same one.
+        """
         rows, expectations = con.sql(self.rows.text), self.expectations
+        shares = [rows]
         if self.table.key and set(rows.columns).issuperset(self.table.key):
             key = ", ".join(quote_name(column) for column in self.table.key)
-            rows = rows.select(f"*, hash({key}) AS {_KEY_HASH}")
+            shares = [rows := rows.select(f"*, hash({key}) AS {_KEY_HASH}")]
+            if n_rows > _AT_ONCE and all(_ROW_BY_ROW.fullmatch(e["type"]) for e in expectations):
+                n = n_rows // _AT_ONCE + 1
+                shares = [rows.filter(f"{_KEY_HASH} % {n} = {k}") for k in range(n)]
             expectations = self._key_rules() + expectations
-        frame = rows.df()
+        for share in shares:
+            self._require(share.df(), expectations, where)
+        return [expectation["rule"] for expectation in expectations]
+
+    def _require(self, frame: Any, expectations: list[dict[str, Any]], where: str) -> None:
         if expectations and len(frame):
             for expectation, bad_rows in _failures(frame, expectations):
                 shown = frame.loc[bad_rows[:_SHOWN_ROWS], frame.columns != _KEY_HASH]
@@ -67,7 +83,6 @@ class Suite:
                     f"'{expectation['rule']}' in {len(bad_rows):,} of {len(frame):,} rows, "
                     f"such as:\n{shown.to_string(index=False)}"
                 )
-        return [expectation["rule"] for expectation in expectations]
 
     def _key_rules(self) -> list[dict[str, Any]]:
         key = self.table.key

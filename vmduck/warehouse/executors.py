@@ -1,13 +1,15 @@
 """Run the tasks of many patches. One that fails does not stop the others."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from vmduck.errors import VmduckError
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.jobs import Job, Outcome
+from vmduck.warehouse.pairing import in_pairs
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware
 
@@ -36,10 +38,17 @@ class Machines:
 
 
 def run_patches(
-    job: Job, tasks: Sequence[Task], reporter: Reporter, machines: Machines
+    job: Job,
+    tasks: Sequence[Task],
+    reporter: Reporter,
+    machines: Machines,
+    paired: Collection[str] = (),
 ) -> Iterator[Outcome]:
+    """Without workers, the partitions in `paired` run two at a time, after the others."""
     if not tasks or not (machines.workers or machines.scheduler):
-        return (job.run(task, reporter) for task in tasks)
+        paired = paired if len(paired) > 1 and job.hardware.threads > 1 else ()
+        alone = (job.run(task, reporter) for task in tasks if task.partition not in paired)
+        return chain(alone, in_pairs(job, [t for t in tasks if t.partition in paired], reporter))
     from vmduck.warehouse.cluster import run_on_dask
 
     sharing = replace(machines, workers=machines.workers and min(machines.workers, len(tasks)))

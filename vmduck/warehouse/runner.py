@@ -30,7 +30,7 @@ from vmduck.warehouse.workspace import SKY, Part, Workspace
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_GB = 3  # that DuckDB may use for one patch, before it sorts and joins on disk
+_GB = 2  # that DuckDB may use for one patch, before it sorts and joins on disk
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,13 @@ class Runner:
         started = time.perf_counter()
         self._show(step.inputs)
         staged = self._write_aside(step)
-        checks = {table.name: self._check(table, step) for table in step.tables}
+        sizes = {table.name: self._count(table) for table in step.tables}
+        checks = {table.name: self._check(table, step, sizes[table.name]) for table in step.tables}
         fingerprint = self.state.fingerprint(step)
         parts = {}
         for name, rules in checks.items():
-            ((rows,),) = self.con.execute(f"SELECT count(*) FROM {quote_name(name)}").fetchall()
             facts = {
-                "rows": rows,
+                "rows": sizes[name],
                 "fingerprint": fingerprint,
                 "inputs": self.state.inputs(step, sources=False),
                 "seconds": round(time.perf_counter() - started, 3) if name == step.name else 0.0,
@@ -156,11 +156,15 @@ class Runner:
                 raise
             raise duckdb.Error(str(error)) from error  # a query that fails midway
 
-    def _check(self, table: Table, step: Step) -> list[str]:
+    def _count(self, table: Table) -> int:
+        ((rows,),) = self.con.execute(f"SELECT count(*) FROM {quote_name(table.name)}").fetchall()
+        return int(rows)
+
+    def _check(self, table: Table, step: Step, n_rows: int) -> list[str]:
         suite = Suite.load(self.graph.suites, table)
         self._show(suite.rows.inputs - {own.name for own in step.tables})
         try:
-            return suite.validate(self.con, describe(self.task.partition))
+            return suite.validate(self.con, describe(self.task.partition), n_rows)
         except CheckFailed as failure:
             raise CheckFailed(f"{failure}\nIt was not published.") from None
 

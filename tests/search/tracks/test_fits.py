@@ -118,12 +118,13 @@ def test_a_slow_stream_is_kept_unless_it_is_at_rest_like_the_quasars(pm, n_found
     assert sum(fit.score > 80 for fit in found) == n_found
 
 
-def test_a_faint_dwarf_lends_no_evidence_to_a_line():
+@pytest.mark.parametrize(("n", "size"), [(25, 0.12), (90, 0.5)])
+def test_a_faint_dwarf_lends_no_evidence_to_a_line(n, size):
     rng = np.random.default_rng(6)
-    dwarf = stream(rng, 25, 0.0, (6, -5))
+    dwarf = stream(rng, n, 0.0, (6, -5))
     dwarf[:, :2], dwarf[:, 2:4] = (
-        rng.normal((3, 2), 0.12, (25, 2)),
-        rng.normal((6, -5), ERROR, (25, 2)),
+        rng.normal((3, 2), size, (n, 2)),
+        rng.normal((6, -5), ERROR, (n, 2)),
     )
     found, _ = search(background(rng), dwarf)
     assert max([0, *(fit.score for fit in found)]) < 70

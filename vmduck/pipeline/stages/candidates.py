@@ -70,7 +70,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=8,
+    version=9,
     cost=4,
 )
 def fitted_streams(

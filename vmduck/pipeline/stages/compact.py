@@ -1,5 +1,8 @@
 """Find globular clusters and dwarf galaxies (section 2.2)."""
 
+from bisect import bisect_left
+from itertools import groupby
+
 import numpy as np
 import pyarrow as pa
 
@@ -55,17 +58,18 @@ def compact_peaks(
     options = run.section("compact")
     options["threshold"] = options.pop("min_significance")
     covered = read_footprint(footprint)
-    by_motion = {}
-    for axis in ("phi", "lam"):  # sorted by proper motion, a window's stars are one slice
-        columns = floats(stars, f"pm_{axis}", "phi", "lam").T
-        by_motion[axis] = columns[:, np.argsort(columns[0])].copy(order="C")
     pieces = []
-    for region in regions.to_pylist():
-        pm, phi, lam = by_motion[region["axis"]]
-        inside = slice(*np.searchsorted(pm, [region["pm_min"], region["pm_max"]]))
-        found = find_peaks(phi[inside], lam[inside], covered, radius=covered.radius, **options)
-        piece = dict(zip(("phi", "lam", "significance", "n_stars"), found, strict=True))
-        pieces.append(piece | {"sr_id": region["sr_id"], "patch_id": region["patch_id"]})
+    for axis, own in groupby(regions.to_pylist(), key=lambda region: region["axis"]):
+        # Sorted by proper motion, a window's stars are one slice.
+        order = np.argsort(stars[f"pm_{axis}"].to_numpy())
+        pm, phi, lam = (stars[name].to_numpy()[order] for name in (f"pm_{axis}", "phi", "lam"))
+        for region in own:
+            edges = (bisect_left(pm, region[edge], key=float) for edge in ("pm_min", "pm_max"))
+            inside = slice(*edges)
+            places = phi[inside].astype(float), lam[inside].astype(float)
+            found = find_peaks(*places, covered, radius=covered.radius, **options)
+            piece = dict(zip(("phi", "lam", "significance", "n_stars"), found, strict=True))
+            pieces.append(piece | {"sr_id": region["sr_id"], "patch_id": region["patch_id"]})
     peaks = stack(pieces)
     if peaks:
         peaks["peak_id"] = peaks["patch_id"] * 1_000_000 + np.arange(len(peaks["phi"])) + 1

@@ -103,7 +103,7 @@ _HOSTS = """
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial"],
-    version=7,
+    version=8,
     cost=18,
 )
 def track_fits(
@@ -137,6 +137,7 @@ def track_fits(
         min_score=run.settings["track.min_significance"] ** 2,
         min_speed=run.settings["track.min_pm"],
         threads=run.threads,
+        progress=run.progress,
     )
     summaries, members = [], []
     for rank, fit in enumerate(fits, start=1):
@@ -155,7 +156,7 @@ def track_fits(
         }
         summaries.append(ids | summary)
     background["trait_density"] *= background_factor(clumps, *own.measured.T[:2])
-    x, y, pm_x, pm_y, n_stars, scores = np.reshape(clumps, (-1, len(Clump._fields))).T
+    x, y, pm_x, pm_y, n_stars, scores, _ = np.reshape(clumps, (-1, len(Clump._fields))).T
     sky = *frame_of(footprint).to_sky(x, y), *frame_of(footprint).unrotate_pm(x, y, pm_x, pm_y)
     faint = dict(zip(("ra", "dec", "pmra", "pmdec"), sky, strict=True)) | {
         "clump_id": patch_id * 10_000 + 1 + np.arange(len(clumps)),

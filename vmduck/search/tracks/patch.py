@@ -54,6 +54,7 @@ def find_tracks(
     min_score: float,
     min_speed: float,
     threads: int,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> tuple[list[Fit], list[Clump]]:
     """The distinct tracks and clumps of a patch, from `seeds` and the best lines of a scan.
 
@@ -64,12 +65,13 @@ def find_tracks(
     chance, strips = np.zeros(n_stars), np.zeros(n_stars, dtype=bool)
     rows, stars = thinned(field := field_without(chance, strips), selection)
     lines = []
+    progress(0.3)
     if scan_seeds:
         lines = best_distinct(scan(stars, selection, min_speed, threads), scan_seeds)
     if rich := _rich([*lines[:_BATCH], *seeds[:_BATCH]], stars, selection, n_stars):
         strips = _with_strips(strips, rich, field)
         rows, stars = thinned(field := field_without(chance, strips), selection)
-    tracks = grow([*lines, *seeds], stars, selection, min_score, threads)
+    tracks = grow([*lines, *seeds], stars, selection, min_score, threads, progress)
     clumps: list[Clump] = []
     found = _separate(tracks, stars, selection, clumps, min_score, min_speed)
     if strong := [one for one in found if one.score > _RAISES_BACKGROUND]:
@@ -115,7 +117,12 @@ def _with_strips(strips: np.ndarray, tracks: Sequence[Track], field: np.ndarray)
 
 
 def grow(
-    seeds: Sequence[Seed], field: np.ndarray, selection: Visibility, min_score: float, threads: int
+    seeds: Sequence[Seed],
+    field: np.ndarray,
+    selection: Visibility,
+    min_score: float,
+    threads: int,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> list[Track]:
     """Fit every seed that does not lie along a strong fit already made. The best come first."""
 
@@ -132,6 +139,7 @@ def grow(
     strong: list[Track] = []
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(seeds), _BATCH):  # so the result does not depend on `threads`
+            progress(0.5 + 0.4 * start / len(seeds))
             batch = seeds[start : start + _BATCH]
             for seed, (track, score) in zip(batch, list(pool.map(fit, batch)), strict=True):
                 fits.append((track, score))

@@ -19,6 +19,8 @@ _REACH, _STEP = 14.0, 0.5  # deg across the track
 _NARROW = 0.45  # deg: a thinner fit stands out from anything broad
 # With no flank in the data there is no peak to see, but a fit beyond both of these is wide too.
 _WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
+# So is one along the edge of the data that may be this thick, in kpc: its other flank is unseen.
+_THICK_AT_EDGE, _UNSEEN = 0.3, 0.2
 _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
@@ -40,6 +42,7 @@ class Breadth:
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
         stars = self.read(lane).seen_from(stream.frame)
         miss = stars.phi2 - stars.at.of(stream.path.mean)
+        at_edge = _lacks_a_flank(miss, stream.width)
         # The Sun's own motion changes across the track, and a wide structure is warm.
         slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2
         chi2 = (np.square(stream.pm_misses(stars)) / (stream.pm_variances(stars) + slack)).sum(0)
@@ -52,8 +55,10 @@ class Breadth:
         narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
-        thick = np.radians(stream.width) * _farthest(stream) > _THICK
-        return stream.width if stream.width > _WIDE and thick else None
+        thickness = np.radians(stream.width) * _farthest(stream)
+        if stream.width > _WIDE and thickness > _THICK:
+            return stream.width
+        return stream.width if at_edge and thickness > _THICK_AT_EDGE else None
 
 
 def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> list[Found]:
@@ -69,6 +74,13 @@ def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> lis
         width = width or (next(around, None) if stream.width >= _NARROW else None)
         marked.append(replace(one, breadth=width))
     return marked
+
+
+def _lacks_a_flank(miss: np.ndarray, width: float) -> bool:
+    """By the counts of all stars, in strips 2° across."""
+    middle = 2 * width + 1.5
+    left, centre, right = (np.count_nonzero(np.abs(miss - at) < 1) for at in (-middle, 0, middle))
+    return bool(min(left, right) < _UNSEEN * centre)
 
 
 def _farthest(stream: Stream) -> float:

@@ -1,0 +1,35 @@
+"""What the patches of a build need of this machine's memory."""
+
+import os
+from collections.abc import Mapping
+
+_GB_A_MILLION, _LEAST_GB = 0.3, 1.0  # for a patch's stars, at the peak of its build
+_PAIRED = (500_000, 8_000_000)  # stars. A smaller patch is too quick to gain.
+
+
+def memory_warning(stars: Mapping[str, int]) -> str:
+    """Given the stars of the patches about to be built, if the fullest may not fit."""
+    n, name = max(((n, name) for name, n in stars.items()), default=(0, ""))
+    if _needed(n) < 0.8 * _present():
+        return ""
+    return (
+        f"Patch {name} has {n / 1e6:.0f} million stars, and may need {_needed(n):.0f} GB of "
+        f"memory. This machine has {_present():.0f}. If it runs out, lower patch.radius and "
+        "fiducial.radius. Finished patches are kept."
+    )
+
+
+def pairable(stars: Mapping[str, int]) -> set[str]:
+    """The patches of which two fit in half the memory."""
+    fewest, most = _PAIRED
+    return {
+        name for name, n in stars.items() if fewest <= n <= most and 4 * _needed(n) < _present()
+    }
+
+
+def _needed(n_stars: int) -> float:
+    return _LEAST_GB + _GB_A_MILLION * n_stars / 1e6
+
+
+def _present() -> float:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
