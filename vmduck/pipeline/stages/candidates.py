@@ -70,7 +70,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=9,
+    version=11,
     cost=4,
 )
 def fitted_streams(

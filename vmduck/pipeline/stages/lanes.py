@@ -1,6 +1,6 @@
 """Read the stars along one stream from a workspace's files. The readers travel to workers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from threading import Lock
@@ -18,6 +18,7 @@ from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.pipeline.stages.star_arrays import BACKGROUND, as_stars, directions
+from vmduck.search.tracks.whole.sampling import Wanted
 from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
@@ -25,8 +26,10 @@ from vmduck.warehouse.table import File, read_files
 _KEPT_STARS = 10_000_000  # of patches, in each process: under 1 GB
 _AT_ONCE = 500_000  # rows that are converted
 _STRETCH = 12.0  # deg of a lane that one query reads
-_PARALLAX_ERRORS = 4.0  # a star this far beyond a stream's parallax is no member
+_ERRORS = 4.0  # a star this far beyond a stream's parallax or motion is no member
+_MOST_STARS = 2_500_000  # of every kind along one stream: about 3 GB while they are fitted
 
+_MOTIONS = ("pmra_low", "pmra_high", "pmdec_low", "pmdec_high")
 _NEAR = """
     SELECT
         source_id, ra, dec, pmra, pmdec, parallax, phot_g_mean_mag, bp_rp,
@@ -37,11 +40,16 @@ _NEAR = """
         pmra_error / nullif(pmdec_error, 0) AS error_ratio,
         parallax_pmra_corr AS rho_parallax_pmra,
         parallax_pmdec_corr AS rho_parallax_pmdec,
-        pmra_pmdec_corr AS rho_pmra_pmdec
+        pmra_pmdec_corr AS rho_pmra_pmdec,
+        if(
+            greatest($pmra_low - pmra, pmra - $pmra_high, $pmdec_low - pmdec, pmdec - $pmdec_high)
+                < $errors * coalesce(pm_error, 1), 1, $share
+        )::DOUBLE AS chance
     FROM ({files}) AS star
     WHERE dec BETWEEN $south AND $north AND ra BETWEEN $west AND $east
         AND isfinite(pmra + pmdec)
         AND coalesce(parallax - $errors * coalesce(star.parallax_error, 1) < $parallax, true)
+        AND hash(source_id) % 1000000 < chance * 1000000
     ORDER BY source_id
 """
 
@@ -116,20 +124,23 @@ class AllStars:
     dust: Dust
     max_ruwe: float
 
-    def __call__(self, lane: Lane, parallax: float, greatest_parallax: float) -> Stars:
-        edges = lane.steps(_STRETCH)
-        parts = []
+    def __call__(self, lane: Lane, wanted: Wanted) -> Stars:
+        """Their `surface_density` is the chance with which each was kept. Too many give none."""
+        parts, n = [], 0
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
             hide_progress_bar(con)
-            for start, end in pairwise(edges):
+            for start, end in pairwise(lane.steps(_STRETCH)):
                 stretch = replace(lane, start=start, end=end)
-                for rows in self._around(con, stretch.cones(1.0), greatest_parallax):
-                    parts.append(rows.take(stretch.holds(directions(rows))))
-        if not parts:
-            return Stars.none()
-        rows = pa.concat_tables(parts)
-        ebv = pa.array(self.dust.at(directions(rows)))
-        stars = as_stars(rows.append_column("map_ebv", ebv), expected=parallax)
+                given = {"parallax": wanted.greatest_parallax, "share": wanted.share}
+                given |= dict(zip(_MOTIONS, wanted.motions(stretch.steps(1.0)), strict=True))
+                for batch in self._around(con, stretch.cones(1.0), given):
+                    rows = pa.table(batch)
+                    parts.append(
+                        self._converted(rows.take(stretch.holds(directions(rows))), wanted)
+                    )
+                    if (n := n + len(parts[-1])) > _MOST_STARS:
+                        return Stars.none()
+        stars = Stars.joined([Stars.none(), *parts])
         ra, dec, reach = lane.cones(2.0).T
         clear = np.ones(len(stars), dtype=bool)
         for centre, radius in zip(unit_vectors(*self.masks.T[:2]), self.masks[:, 2], strict=True):
@@ -137,14 +148,19 @@ class AllStars:
                 clear &= 1 - stars.direction @ centre > _versine(radius)
         return stars.take(clear)
 
+    def _converted(self, rows: pa.Table, wanted: Wanted) -> Stars:
+        ebv = pa.array(self.dust.at(directions(rows)))
+        stars = as_stars(rows.append_column("map_ebv", ebv), expected=wanted.parallax)
+        return replace(stars, surface_density=rows["chance"].to_numpy())
+
     def _around(
-        self, con: duckdb.DuckDBPyConnection, cones: np.ndarray, parallax: float
-    ) -> list[pa.Table]:
+        self, con: duckdb.DuckDBPyConnection, cones: np.ndarray, given: dict[str, float]
+    ) -> Iterator[pa.RecordBatch]:
         """The rows in a box about some cones. Plain ranges let DuckDB skip distant row groups."""
         cells = np.concatenate([cells_near(*cone) for cone in cones[::3] + np.array([0, 0, 3])])
         files = [f.path for f in self.files.values() if decode_cells(f.meta["cells"])[cells].any()]
         if not files:
-            return []
+            return
         ra, dec, radius = cones.T
         south, north = (dec - radius).min(), (dec + radius).max()
         ranges = [(0.0, 360.0)]
@@ -154,28 +170,23 @@ class AllStars:
             west, east = (ra - reach).min(), (ra + reach).max()
             if east - west < 360:
                 ranges = [(west + k, east + k) for k in (-360, 0, 360) if -east <= k <= 360 - west]
-        given = {"south": south, "north": north, "errors": _PARALLAX_ERRORS, "parallax": parallax}
+        given = given | {"south": south, "north": north, "errors": _ERRORS}
         given["max_ruwe"] = self.max_ruwe
         query = _NEAR.replace(
             "{files}", f"{STARS.empty_select()} UNION ALL BY NAME {read_files(files)}"
         )
-        return [
-            con.sql(query, params=given | {"west": west, "east": east}).to_arrow_table()
-            for west, east in ranges
-        ]
+        for west, east in ranges:
+            rows = con.sql(query, params=given | {"west": west, "east": east})
+            yield from rows.to_arrow_reader(_AT_ONCE)
 
 
 # Each lane goes through its patches in turn, so dropping the oldest would drop the next needed.
 @cached(RRCache(_KEPT_STARS, getsizeof=lambda stars: min(len(stars), _KEPT_STARS)), lock=Lock())
 def _patch(stars: str, background: str) -> Stars:
     """Both files are in order of source_id."""
-    rows, densities = (pq.ParquetFile(path).read() for path in (stars, background))
-    return Stars.joined(
-        [
-            as_stars(rows.slice(k, _AT_ONCE), densities.slice(k, _AT_ONCE)).held_as(np.float32)
-            for k in range(0, rows.num_rows, _AT_ONCE)
-        ]
-    )
+    rows, densities = (pq.ParquetFile(path).iter_batches(_AT_ONCE) for path in (stars, background))
+    pairs = zip(rows, densities, strict=True)
+    return Stars.joined([as_stars(*map(pa.table, pair)).held_as(np.float32) for pair in pairs])
 
 
 def forget_patches() -> None:

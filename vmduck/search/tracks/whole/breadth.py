@@ -12,7 +12,7 @@ import numpy as np
 
 from vmduck.search.tracks.whole.assembling import Found
 from vmduck.search.tracks.whole.relations import within
-from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.search.tracks.whole.stars import Lane, Ribbon, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
@@ -25,6 +25,7 @@ _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
 _SIGMAS = 4.0
+_AT_ONCE = 500_000  # stars
 _STANDS_OUT = 1.5  # a stream's own peak over that of a structure beneath it
 
 
@@ -40,18 +41,11 @@ class Breadth:
         if stream.width < _NARROW:
             return None
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
-        stars = self.read(lane).seen_from(stream.frame)
-        miss = stars.phi2 - stars.at.of(stream.path.mean)
-        at_edge = _lacks_a_flank(miss, stream.width)
-        # The Sun's own motion changes across the track, and a wide structure is warm.
-        slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2
-        chi2 = (np.square(stream.pm_misses(stars)) / (stream.pm_variances(stars) + slack)).sum(0)
-        near = stars.take(chi2 < _OUTER)
-        alike = np.ones(len(near))
-        if len(near):
-            ratio = stream.sequence.traits(near).density / near.trait_density
-            alike = ratio / (ratio + 1)
-        inner, miss = chi2[chi2 < _OUTER] < _INNER, miss[chi2 < _OUTER]
+        stars, parts = self.read(lane), []
+        for rows in np.array_split(np.arange(len(stars)), len(stars) // _AT_ONCE + 1):
+            parts.append(_compared(stream, stars.take(rows).seen_from(stream.frame)))
+        everywhere, miss, inner, alike = map(np.concatenate, zip(*parts, strict=True))
+        at_edge = _lacks_a_flank(everywhere, stream.width)
         narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
@@ -59,6 +53,18 @@ class Breadth:
         if stream.width > _WIDE and thickness > _THICK:
             return stream.width
         return stream.width if at_edge and thickness > _THICK_AT_EDGE else None
+
+
+def _compared(stream: Stream, stars: Ribbon) -> tuple[np.ndarray, ...]:
+    """Every star's distance from the track. For those near its motion: the same, whether they have
+    just that motion, and how like its members they are."""
+    miss = stars.phi2 - stars.at.of(stream.path.mean)
+    # The Sun's own motion changes across the track, and a wide structure is warm.
+    slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2
+    chi2 = (np.square(stream.pm_misses(stars)) / (stream.pm_variances(stars) + slack)).sum(0)
+    near = stars.take(chi2 < _OUTER)
+    ratio = stream.sequence.traits(near).density / near.trait_density if len(near) else np.ones(0)
+    return miss, miss[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
 
 
 def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> list[Found]:

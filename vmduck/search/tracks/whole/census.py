@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmduck.search.tracks.whole.curves import Curve
+from vmduck.search.tracks.whole.flanks import checked_on_flanks
 from vmduck.search.tracks.whole.growth import AHEAD, LEAST_PROBABILITY, grow
 from vmduck.search.tracks.whole.refining import Scene, members_of, refine, with_cocoon
 from vmduck.search.tracks.whole.relations import shared_stars
+from vmduck.search.tracks.whole.sampling import Wanted
 from vmduck.search.tracks.whole.sequence import DISTANCE_PRIOR, Limits
 from vmduck.search.tracks.whole.sequence import Sequence as StarSequence
 from vmduck.search.tracks.whole.stars import Lane, Stars
@@ -18,14 +20,13 @@ from vmduck.search.tracks.whole.surroundings import MIN_STARS, with_background
 _FLANK = 3.0  # deg
 _SWOLLEN = 1.6
 _FAITHFUL = 0.5  # of its first members, which the new fit must keep
-_PARALLAX_SLACK = 0.1  # mas, beyond the nearest part of the stream
 
 
 @dataclass(frozen=True)
 class Census:
-    """`read(lane, parallax, greatest)` gives a lane's stars, but for those clearly beyond that."""
+    """`read` gives a lane's stars, with the chance that each was kept as its `surface_density`."""
 
-    read: Callable[[Lane, float, float], Stars]
+    read: Callable[[Lane, Wanted], Stars]
     max_gap: float
     seed: int
     threads: int
@@ -33,20 +34,22 @@ class Census:
     def __call__(self, work: tuple[Grown, Sequence[Stream]]) -> list[Grown]:
         """The stream refitted to stars of every kind, or nothing if that cannot be done."""
         first, rivals = work
+        crowding = float(np.average(first.members.surface_density, weights=first.p))
 
         def view(now: Grown) -> Scene:
             lane = now.stream.lane(_FLANK, AHEAD)
-            stars = self.read(lane, now.stream.sequence.parallax, _greatest_parallax(now.stream))
+            stars = self.read(lane, Wanted.along(lane, now.stream, crowding))
             if len(stars) < 2 * MIN_STARS or not _faithful(first, now):
                 raise _Failed
             stars = with_background(stars, now, rivals, seed=self.seed, threads=self.threads)
             for rival in rivals:
                 stars = _standing_in(rival, now.stream).beneath(stars)
-            return Scene.of(lane, stars, now)
+            return Scene.of(lane, checked_on_flanks(stars, now.stream), now)
 
         try:
             scenes = [view(_widened(first, Limits.like(first.members.g)))]
-            start = _widened(first, Limits.like(scenes[0].stars.g))
+            limits = Limits.like(scenes[0].stars.g, 1 / scenes[0].stars.surface_density)
+            start = _widened(first, limits)
             start = replace(start, stream=_settled(start.stream, scenes[0], 8))
             result = grow(start, lambda now: scenes.pop() if scenes else view(now), self.max_gap)
             if not result:
@@ -61,7 +64,7 @@ class Census:
 
 
 class _Failed(Exception):
-    """There are too few stars to learn a background from, or the fit has lost the stream."""
+    """There are too few stars for a background, or too many, or the fit has lost the stream."""
 
 
 def _faithful(first: Grown, now: Grown) -> bool:
@@ -83,13 +86,6 @@ def _widened(start: Grown, limits: Limits) -> Grown:
         sequence = sequence.refitted(stars, start.p, sequence.traits(stars))
     sequence = replace(sequence, counts=(sequence.counts + limits.counts) / 2)
     return replace(start, stream=with_cocoon(replace(start.stream, sequence=sequence)))
-
-
-def _greatest_parallax(stream: Stream) -> float:
-    sequence, (start, end) = stream.sequence, stream.ends
-    nodes = slice(int(start + 180) // 2, int(end + 180) // 2 + 2)
-    nearest = sequence.parallax_at(sequence.offset.mean[nodes]).max()
-    return float(1.2 * nearest + 2 * np.sqrt(sequence.parallax_variance) + _PARALLAX_SLACK)
 
 
 def _standing_in(rival: Stream, own: Stream) -> Stream:

@@ -53,11 +53,12 @@ class Limits:
         )
 
     @classmethod
-    def like(cls, g: np.ndarray) -> "Limits":
+    def like(cls, g: np.ndarray, weights: np.ndarray | None = None) -> "Limits":
         """For stars of every kind. The field's own magnitudes show where the catalogue ends."""
-        g = g[~np.isnan(g)]
+        weights = np.ones(len(g)) if weights is None else weights / weights.mean()
+        g, weights = g[~np.isnan(g)], weights[~np.isnan(g)]
         widths = _widths(g.max() if len(g) else _COUNTED.nodes[-1])
-        sums = _COUNTED.place(g).sums(np.ones(len(g)), _COUNTED.size)
+        sums = _COUNTED.place(g).sums(weights, _COUNTED.size)
         bright = _COUNTED.nodes < (np.median(g) if len(g) else np.inf)
         counts = np.where(bright, _smooth(sums, 0.3) + 1e-5 * len(g), sums) + 1e-3
         counts /= np.maximum(widths, 0.02)
@@ -122,7 +123,7 @@ class Sequence:
         parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (self.branches.total + 1))
         parts = np.where(np.isnan(stars.colour), counts, parts) * self.shares[:, None]
         total = parts.sum(axis=0) + 1e-300
-        return Traits(total * self._parallax_density(stars, offset), parts / total, at)
+        return Traits(total * self.parallax_density(stars, offset), parts / total, at)
 
     def refitted(self, stars: Ribbon, p: np.ndarray, traits: Traits) -> "Sequence":
         """The maximisation step, given each star's probability `p` of membership."""
@@ -194,7 +195,7 @@ class Sequence:
         """With Gaia's systematic errors, and the stream's depth."""
         return stars.parallax_variance + 0.025**2 + (0.05 * self.parallax) ** 2
 
-    def _parallax_density(self, stars: Ribbon, offset: np.ndarray) -> np.ndarray:
+    def parallax_density(self, stars: Ribbon, offset: np.ndarray) -> np.ndarray:
         miss = stars.parallax - self.parallax_at(offset)
         variance = self._parallax_variance(stars) + self.parallax_variance
         bad, factor = _BAD_PARALLAX

@@ -15,9 +15,8 @@ MIN_STARS = 300  # to fit a background
 _STRIP, _NARROWEST_STRIP = 3.0, 0.5  # left out on each side of the track: widths, and deg
 _LEAST_FLANK = 0.4  # of the stars. With less, the strip stays, without its members.
 _SECTION, _SECTION_STARS = 36.0, 25_000  # each has its own flows: deg, and its fewest stars
-_TRAINING_STARS = 40_000
+_TRAINING_STARS = 100_000
 _CELL_STARS = 30
-_EFFORT = 0.5  # of a patch's training. More gains nothing on stars that were left out.
 _WINDOW = 3.0  # deg along the track, over which counts are smoothed
 
 
@@ -25,17 +24,23 @@ def with_background(
     stars: Stars, known: Grown, rivals: Sequence[Stream], *, seed: int, threads: int
 ) -> Stars:
     """The stars that could be weighed, with a background that holds neither the stream, as it is
-    `known` so far, nor its rivals."""
+    `known` so far, nor its rivals.
+
+    Each comes with the chance that it was kept as its `surface_density`, and stands for the like
+    ones that were not.
+    """
     stream, rng = known.stream, np.random.default_rng(seed)
     ribbon = _usable(stars).seen_from(stream.frame)
     miss = ribbon.phi2 - ribbon.at.of(stream.path.mean)
     flank = ~_in_strip(stream, ribbon)
-    field = rng.random(len(ribbon)) >= known.chance_of(ribbon.source_id)
+    chance = ribbon.surface_density
+    even = rng.random(len(ribbon)) * chance <= chance.min()
+    field = even & (rng.random(len(ribbon)) >= known.chance_of(ribbon.source_id))
     for other in (stream, *rivals):
         clear = field & (
             flank if other is stream else ~_in_strip(other, ribbon.seen_from(other.frame))
         )
-        field = clear if clear.sum() > max(_LEAST_FLANK * len(ribbon), MIN_STARS) else field
+        field = clear if clear.sum() > max(_LEAST_FLANK * even.sum(), MIN_STARS) else field
     surface, excess = _surface_density(ribbon, miss)
     field &= rng.random(len(ribbon)) * excess < 2  # a cluster must not pass for the field
 
@@ -67,10 +72,11 @@ def with_background(
                 rng,
                 n_trained=lambda _: _TRAINING_STARS,
                 threads=threads,
-                effort=_EFFORT / (3 if rank else 1),
+                effort=1 / 6 if rank else 1,
                 wanted=wanted,
             )[:, wanted]
     of_pm, of_traits = densities
+    surface *= chance
     filled = replace(ribbon, surface_density=surface, trait_density=of_traits, pm_density=of_pm)
     return filled.take(~np.isnan(of_pm))
 
@@ -106,8 +112,8 @@ def _surface_density(stars: Ribbon, miss: np.ndarray) -> tuple[np.ndarray, np.nd
     for _ in range(5):
         column, row = (((x - x.min()) // size).astype(np.intp) for x in (stars.phi1, miss))
         grid = np.zeros((column.max() + 1, row.max() + 1))
-        np.add.at(grid, (column, row), 1 / area)
-        if np.quantile(grid[grid > 0], 0.7) > _CELL_STARS:
+        np.add.at(grid, (column, row), 1 / (area * stars.surface_density))
+        if np.quantile(grid[grid > 0], 0.7) * stars.surface_density.min() > _CELL_STARS:
             break
         size *= 1.3
     reach, levels = int(_WINDOW / size), np.ones(len(grid))
