@@ -1,5 +1,7 @@
 """Reading the stars along a stream, against brute force."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -24,6 +26,12 @@ def lane_and_mask(circle, ra, dec):
     return lane, (phi1 >= -35) & (phi1 < 41) & (np.abs(miss) < 3)
 
 
+def moving(pm, share):
+    return SimpleNamespace(
+        parallax=0.1, greatest_parallax=0.5, share=share, motions=lambda _: [pm - 1, pm + 1] * 2
+    )
+
+
 @pytest.fixture(scope="module")
 def scattered(tmp_path_factory):
     rng, n, folder = np.random.default_rng(0), 60_000, tmp_path_factory.mktemp("lanes") / "w"
@@ -42,7 +50,7 @@ def scattered(tmp_path_factory):
 @pytest.mark.parametrize(
     ("origin", "pole"), [((0, 0), (0, 90)), ((10, 88), (100, 0)), ((355, -70), (40, 15))]
 )
-def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole):
+def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole, monkeypatch):
     snapshot, stars = scattered
     lane, wanted = lane_and_mask(GreatCircle(origin, pole), stars["ra"], stars["dec"])
     masked = unit_vectors(stars["ra"], stars["dec"]) @ unit_vectors(*origin) > np.cos(np.radians(2))
@@ -53,7 +61,13 @@ def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole):
         1.4,
     )
     wanted &= ~masked & (stars["parallax"] < 0.9)
-    assert sorted(read(lane, 0.1, 0.5).source_id) == list(stars["source_id"][wanted])
+    assert sorted(read(lane, moving(0.1, 1.0)).source_id) == list(stars["source_id"][wanted])
+    assert len(read(lane, moving(0.1, 0.2))) == wanted.sum()
+    others = read(lane, moving(9.0, 0.2))
+    assert (1 / others.surface_density).sum() == pytest.approx(wanted.sum(), rel=0.3)
+    assert len(others) < 0.3 * wanted.sum()
+    monkeypatch.setattr("vmduck.pipeline.stages.lanes._MOST_STARS", wanted.sum() // 2)
+    assert not len(read(lane, moving(0.1, 1.0)))
 
 
 def test_a_star_in_two_patches_is_read_once_with_a_background_between_theirs(built):

@@ -4,6 +4,7 @@ It has two factors: p(proper motion | position, traits) and p(traits | position)
 are G, colour and parallax. Both also depend on the size of a star's errors.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from operator import call
@@ -30,6 +31,7 @@ _MIXTURE_EFFORT = 2  # over a flow's
 _STEPS, _BATCH = 1200, 512  # for a sample that they cover _MIN_EPOCHS times
 _MIN_EPOCHS, _MAX_EPOCHS = 7, 60
 _STRAY = 0.002  # of the stars, whose traits are unrelated to each other
+_AT_ONCE = 2**18  # rows that are evaluated
 _FULL_SAMPLE = 10_000
 _BLURRED_ROWS = 40_000  # a smaller sample is repeated up to this size, blurred anew each time
 
@@ -67,7 +69,8 @@ def fit_background(
         useful = conditions[:, conditions.std(axis=0) > _LEAST_CHANGE]
         quality = np.hstack([quality, useful - useful.mean(axis=0)])
 
-    recipe, given = background_recipe(int(keep.sum()), effort), np.hstack([traits_z, quality])
+    recipe = background_recipe(int(keep.sum()), effort)
+    given = np.hstack([traits_z[keep], quality[keep]])
     # Shrinking the blurred positions by this factor keeps a linear gradient at its size.
     shrunk = place[keep] / (1 + _BLUR**2)
     blur = np.r_[[_BLUR / (1 + _BLUR**2)] * 2, np.zeros(given.shape[1])]
@@ -76,8 +79,8 @@ def fit_background(
     def of_motions(own: int) -> np.ndarray:
         sizes = {"steps": _MIXTURE_EFFORT * count_steps(recipe, copies * int(keep.sum()))}
         sizes |= {"batch_size": recipe.batch_size, "seed": own}
-        mixture = fit_mixture(pm_z[keep], np.hstack([shrunk, given[keep]]), blur, **sizes)
-        return mixture.log_prob(pm_z, np.hstack([place, given], dtype=np.float32))
+        mixture = fit_mixture(pm_z[keep], np.hstack([shrunk, given]), blur, **sizes)
+        return _in_chunks(mixture.log_prob, pm_z, place, traits_z, quality)
 
     def of_traits(own: int) -> np.ndarray:
         if not traits.shape[1]:
@@ -85,7 +88,7 @@ def fit_background(
         x, context = (np.tile(values[keep], (copies, 1)) for values in (traits_z, quality))
         blurred = np.random.default_rng(own).normal(np.tile(shrunk, (copies, 1)), blur[0])
         flow = fit_flow(x, np.hstack([blurred, context]), recipe, seed=own)
-        return flow.log_prob(traits_z, np.hstack([place, quality], dtype=np.float32))
+        return _in_chunks(flow.log_prob, traits_z, place, quality)
 
     work = [of_motions] * _MIXTURES + [of_traits] * _FLOWS
     seeds = rng.integers(2**32, size=len(work)).tolist()
@@ -98,6 +101,15 @@ def fit_background(
     stray = _STRAY * np.prod(norm.pdf(traits_z), axis=1)
     log_traits = np.log(densities[_MIXTURES:].mean(axis=0) * (1 - _STRAY) + stray)
     return Background(np.log(of_pm), log_traits + traits_jacobian)
+
+
+def _in_chunks(
+    log_prob: Callable[[np.ndarray, np.ndarray], np.ndarray], x: np.ndarray, *context: np.ndarray
+) -> np.ndarray:
+    chunks = (slice(start, start + _AT_ONCE) for start in range(0, len(x), _AT_ONCE))
+    return np.concatenate(
+        [log_prob(x[k], np.hstack([c[k] for c in context], dtype=np.float32)) for k in chunks]
+    )
 
 
 def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from vmduck.search.tracks.clumps import clump_of
 from vmduck.search.tracks.crowds import thinned
-from vmduck.search.tracks.field import Visibility, sort_key
+from vmduck.search.tracks.evidence import Evidence
+from vmduck.search.tracks.field import COLUMNS, Visibility, sort_key
 from vmduck.search.tracks.model import Seed, Track, polynomial
 from vmduck.search.tracks.patch import find_tracks
 from vmduck.search.tracks.restarts import restarts
@@ -182,3 +184,15 @@ def test_thinning_a_crowd_keeps_the_sum_of_its_odds():
     assert part.unit_odds @ part.pm_ratio == pytest.approx(
         whole.unit_odds @ whole.pm_ratio, rel=0.1
     )
+
+
+def test_a_short_stream_is_no_clump_even_to_a_fit_that_slants_across_it():
+    rng = np.random.default_rng(9)
+    field = np.zeros((120, COLUMNS))
+    field[:, :2] = rng.normal(0, [0.6, 0.09], (120, 2))
+    evidence = Evidence(400.0, np.arange(120), np.full(120, 20.0), np.ones(120))
+    slanting = Track.from_seed(Seed(0.8, 0.0, -3, 3, 0.4, 0.0, 0.0, 0.3), DISC)
+    clump = clump_of(slanting, evidence, field)
+    assert clump is None or clump.radius < 0.5
+    field[:, :2] = rng.normal(0, 0.4, (120, 2))
+    assert clump_of(slanting, evidence, field).radius == pytest.approx(1.6, rel=0.25)

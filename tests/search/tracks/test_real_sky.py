@@ -11,7 +11,7 @@ from vmduck.search.tracks.reddening import (
     reddening_at,
 )
 from vmduck.search.tracks.spots import find_spots
-from vmduck.search.tracks.whole.breadth import _lacks_a_flank, _peaks
+from vmduck.search.tracks.whole.breadth import _peaks
 
 
 def lane_of_dust(position):
@@ -65,11 +65,6 @@ def test_the_parallax_takes_its_share_out_of_the_motions_errors():
     found = np.cov(np.column_stack([drawn[:, 0], drawn[:, 1:] - shift]).T)
     np.testing.assert_allclose(found[0, 1:], 0, atol=0.002)
     np.testing.assert_allclose(found[[1, 2, 1], [1, 2, 2]], left[0], rtol=0.05)
-
-
-@pytest.mark.parametrize(("edge", "lacks"), [(1.5, True), (6.0, False)])
-def test_a_fit_along_the_edge_of_the_data_lacks_a_flank(edge, lacks):
-    assert _lacks_a_flank(np.random.default_rng(3).uniform(-14, edge, 5000), 0.75) == lacks
 
 
 @pytest.mark.parametrize(("sigma", "wide"), [(0.8, False), (5.0, True)])

@@ -142,11 +142,12 @@ def track_fits(
     summaries, members = [], []
     for rank, fit in enumerate(fits, start=1):
         ids, main = {"fit_id": patch_id * 10_000 + rank, "patch_id": patch_id}, fit.components[0]
-        likely = fit.probability >= _MIN_PROBABILITY
+        probability = fit.probability
+        likely = probability >= _MIN_PROBABILITY
         if not likely.any():
             continue
         source_id = own.source_id[likely]
-        members.append(ids | {"source_id": source_id, "probability": fit.probability[likely]})
+        members.append(ids | {"source_id": source_id, "probability": probability[likely]})
         summary = {
             "significance": np.sqrt(fit.score),
             "n_components": len(fit.components),

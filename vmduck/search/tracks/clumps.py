@@ -11,10 +11,11 @@ from vmduck.search.tracks.evidence import Evidence
 from vmduck.search.tracks.field import PM_X, PM_Y, X, Y
 from vmduck.search.tracks.model import Track, polynomial
 
-_RADII = (0.45, 1.0)  # deg, of the spots that are looked for
-_OUTSKIRTS, _WIDEST = 5.5, 2.0  # a clump's radius over its stars' median miss; deg
-_ROUND = 0.5  # the least spread across the track, over that along it, of a larger spot
+RADIUS = 0.45  # deg
 _LEAST, _LEAD = 18.0, 3.0  # its ln L, and that over the next spot's along the track
+# A round spot with this ln L is looked for within a larger radius too, and has a size of its own.
+_SURE, _LARGE, _ROUND = 50.0, 1.0, 0.6  # ln L; deg; the ratio of its axes
+_OUTSKIRTS, _WIDEST = 4.0, 2.0  # its radius in standard deviations, and at most in deg
 _OUTWEIGHS = 1e4  # the factor on the background within it
 
 
@@ -33,32 +34,27 @@ def clump_of(track: Track, evidence: Evidence, field: np.ndarray) -> Clump | Non
     if likely.sum() < 4:
         return None
     stars, odds = field[evidence.rows[likely]], evidence.odds[likely]
-    u, v = track.frame(stars[:, X], stars[:, Y])
-    order = np.argsort(u, kind="stable")
-    stars, odds, u, v = stars[order], odds[order], u[order], v[order]
+    order = np.argsort(u := track.frame(stars[:, X], stars[:, Y])[0], kind="stable")
+    stars, odds, u = stars[order][:, [X, Y, PM_X, PM_Y]], odds[order], u[order]
     p = odds / (1 + odds)
     total = np.r_[0, np.cumsum(np.log1p(np.minimum(odds, 200)) - p)]
-    for radius in _RADII:
+    for radius, least in ((_LARGE, _SURE), (RADIUS, _LEAST)):
         ends = np.searchsorted(u, u + 2 * radius)
         gains = total[ends] - total[:-1]
         best = gains.argmax()
         rival = gains[np.abs(u - u[best]) > 2 * radius].max(initial=0)
-        if gains[best] < max(_LEAST, _LEAD * rival):
+        if gains[best] < max(least, _LEAD * rival):
             continue
-        own = slice(best, ends[best])
-        along, across = (_median_miss(values[own], p[own] ** 2) for values in (u, v))
-        if radius == _RADII[0] or across > _ROUND * along:
-            middle = np.average(stars[own][:, [X, Y, PM_X, PM_Y]], axis=0, weights=p[own] ** 2)
-            size = float(np.clip(_OUTSKIRTS * np.sqrt(along * across), radius, _WIDEST))
-            return Clump._make(
-                [*middle.tolist(), float(p[own].sum()), 2 * float(gains[best]), size]
-            )
+        own, size = slice(best, ends[best]), RADIUS
+        middle = np.average(stars[own], axis=0, weights=p[own] ** 2)
+        if radius == _LARGE:
+            spread = np.cov(stars[own, :2].T, aweights=p[own] ** 2, bias=True)
+            minor, major = np.sqrt(np.abs(np.linalg.eigvalsh(spread)))
+            if minor < _ROUND * major:
+                continue
+            size = float(np.clip(_OUTSKIRTS * minor, RADIUS, _WIDEST))
+        return Clump._make([*middle.tolist(), float(p[own].sum()), 2 * float(gains[best]), size])
     return None
-
-
-def _median_miss(values: np.ndarray, weights: np.ndarray) -> float:
-    misses = np.abs(values - np.average(values, weights=weights))
-    return float(np.quantile(misses, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def crosses(track: Track, clumps: list[Clump]) -> bool:

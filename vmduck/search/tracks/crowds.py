@@ -1,5 +1,7 @@
 """Thin the stars that are too common to tell anything, so that crowded fields stay affordable."""
 
+from functools import reduce
+
 import numpy as np
 
 from vmduck.search.tracks.field import PM_DENSITY, PM_VARIANCE, REST_DENSITY, Visibility
@@ -20,7 +22,7 @@ def thinned(field: np.ndarray, selection: Visibility) -> tuple[np.ndarray, np.nd
 
     Small odds add up to ln L in proportion, so a star kept with a chance q counts 1 / q times.
     """
-    best = np.max([rarity(field, selection, start) for start in Start], axis=0)
+    best = reduce(np.maximum, (rarity(field, selection, start) for start in Start))
     odds = best / (2 * np.pi * (field[:, PM_VARIANCE] + _COLDEST**2))
     chance = np.clip(odds / _TELLING, _LEAST_CHANCE, 1)
     rows = np.flatnonzero(np.random.default_rng(0).random(len(field)) < chance)

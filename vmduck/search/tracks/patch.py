@@ -33,7 +33,16 @@ _STRIP, _MOST_IN_STRIPS = 3.0, 0.25  # a strip's half-width in widths; their sha
 class Fit:
     score: float  # twice the ln likelihood ratio
     components: list[Track]  # the stream, then any fits beside it, such as spurs
-    probability: np.ndarray  # (n,) of belonging to the first, for every star of the field
+    rows: np.ndarray  # the stars of the field that lie near the first
+    odds: np.ndarray  # of their belonging to it
+    n_stars: int  # in the field
+
+    @property
+    def probability(self) -> np.ndarray:
+        """(n_stars,) of belonging to the first component."""
+        probability = np.zeros(self.n_stars)
+        probability[self.rows] = self.odds / (1 + self.odds)
+        return probability
 
 
 @dataclass
@@ -215,6 +224,5 @@ def _separate(
 
 
 def _finish(one: _Found, rows: np.ndarray, n_stars: int) -> Fit:
-    probability = np.zeros(n_stars)
-    probability[rows[one.evidence.rows]] = one.evidence.odds / (1 + one.evidence.odds)
-    return Fit(one.score, [one.track, *one.neighbours], probability)
+    near, odds = rows[one.evidence.rows], one.evidence.odds
+    return Fit(one.score, [one.track, *one.neighbours], near, odds, n_stars)

@@ -13,6 +13,7 @@ from vmduck.search.tracks.evidence import best_amplitude
 from vmduck.search.tracks.whole.assembling import Found, assemble
 from vmduck.search.tracks.whole.breadth import Breadth
 from vmduck.search.tracks.whole.describing import describe, is_clump
+from vmduck.search.tracks.whole.flanks import checked_on_flanks
 from vmduck.search.tracks.whole.following import Follower
 from vmduck.search.tracks.whole.refining import from_members
 from vmduck.search.tracks.whole.sequence import Limits, Sequence
@@ -91,6 +92,19 @@ def test_one_piece_grows_into_the_whole_stream_and_is_measured():
     assert 0.3 < np.sqrt(np.mean(((track["pmra"] - pmra) / track["pmra_uncertainty"]) ** 2)) < 1.6
     assert np.median(track["density"]) == pytest.approx(6, rel=0.15)
     assert np.ptp(members["phi1"]) == pytest.approx(80, abs=3)
+
+
+def test_the_flanks_mend_a_background_that_is_too_low_for_some_stars():
+    rng = np.random.default_rng(5)
+    own, stars = as_stars(stream(rng, 6)), as_stars(np.vstack([field(rng), field(rng)]))
+    true = replace(stars, surface_density=2 * stars.surface_density)
+    blue = (stars.colour < 0.72) & (stars.g > 18.5)
+    wrong = replace(true, pm_density=true.pm_density / np.where(blue, 2, 1))
+    fit = from_members(own, np.ones(len(own)), 0.25, 0.2, LIMITS)
+    ratio = checked_on_flanks(wrong, fit).pm_density / true.pm_density
+    for colour, g in ((0.62, 19.3), (0.87, 17.3)):
+        near = (np.abs(stars.colour - colour) < 0.02) & (np.abs(stars.g - g) < 0.2)
+        assert np.median(ratio[near]) == pytest.approx(1, abs=0.25)
 
 
 def test_weak_pieces_add_up():
@@ -225,6 +239,16 @@ def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
 
     # By counts alone, ten times the members in a hundred times the field would do as well.
     assert found(600, 8) > 3 * found(60_000, 80) > 0
+
+
+@pytest.mark.parametrize(("edge", "width"), [(1.0, 1.2), (14.0, None)])
+def test_a_far_fit_along_the_edge_of_the_data_may_be_the_rim_of_a_wide_structure(edge, width):
+    rng = np.random.default_rng(4)
+    own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=0.7)), field(rng)
+    own = replace(own, pm=own.pm / 3, parallax=own.ebv + 0.03, parallax_variance=own.ebv + 0.01)
+    p, stars = np.ones(len(own)), as_stars(rows[rows[:, 1] < edge])
+    fit = Grown(from_members(own, p, 0.7, 0.2, LIMITS), 100, own, p)
+    assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
 
 
 @pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])

@@ -50,9 +50,9 @@ class Breadth:
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
         thickness = np.radians(stream.width) * _farthest(stream)
-        if stream.width > _WIDE and thickness > _THICK:
-            return stream.width
-        return stream.width if at_edge and thickness > _THICK_AT_EDGE else None
+        wide = stream.width > _WIDE and thickness > _THICK
+        cut_off = at_edge and thickness > _THICK_AT_EDGE
+        return max(stream.width, _WIDE) if wide or cut_off else None
 
 
 def _compared(stream: Stream, stars: Ribbon) -> tuple[np.ndarray, ...]:
