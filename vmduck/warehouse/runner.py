@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vmduck.errors import VmduckError
 from vmduck.files import checksum
@@ -89,7 +89,7 @@ class Runner:
         fingerprint = self.state.fingerprint(step)
         parts = {}
         for name, rules in checks.items():
-            facts = {
+            facts: dict[str, Any] = {
                 "rows": sizes[name],
                 "fingerprint": fingerprint,
                 "inputs": self.state.inputs(step, sources=False),
