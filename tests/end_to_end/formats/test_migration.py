@@ -31,6 +31,7 @@ with Workspace(sys.argv[1]).writing():
 LATER = {"n_discs": None, "conditions": None}  # columns that format 1 lacks
 # The scores that the stored experiments were run with.
 FIRST_SCORES = {"model.floor": 0, "model.pool_controls": False, "model.control_steps": 1500}
+FIRST_SCORES |= {"model.detail": 0, "model.dither": 0}
 
 
 @pytest.fixture

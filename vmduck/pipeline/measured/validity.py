@@ -37,6 +37,7 @@ _FIRST_SETTINGS = """
 """
 # How recipes worked before they had these.
 _LATER_IN_RECIPES = {"model.control_steps": None, "model.pool_controls": False, "model.floor": 0}
+_LATER_IN_RECIPES |= {"model.detail": 0, "model.dither": 0}
 _FIRST_DEFAULTS = {"track.scan_seeds": 600}
 
 
