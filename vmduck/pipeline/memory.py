@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 
-_GB_A_MILLION, _LEAST_GB = 0.3, 1.0  # for a patch's stars, at the peak of its build
+_GB_A_MILLION, _LEAST_GB = 0.35, 1.0  # for a patch's stars, at the peak of its build
 _PAIRED = (500_000, 8_000_000)  # stars. A smaller patch is too quick to gain.
 
 
