@@ -13,10 +13,8 @@ from vmduck.search.tracks.whole.stream import Stream
 
 _PARALLAX_SLACK = 0.1  # mas, beyond the nearest part of the stream
 _MOTION_SLACK = 0.25  # of its pace
-_ENOUGH, _LEAST_SHARE = (
-    600_000,
-    0.03,
-)  # searched stars in a lane. All stars are about twice as many.
+_ENOUGH = 600_000  # searched stars in a lane. All stars are about twice as many.
+_LEAST_SHARE = 0.03
 
 
 @dataclass(frozen=True)
