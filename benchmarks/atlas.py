@@ -3,11 +3,12 @@
     python benchmarks/atlas.py [NAME]... [--short] [--fields] [--scan-only] [--seed N]...
                                [--why] [--keep DIR] [--jobs 2]
 
-Each patch is named for a stream, and is searched blind. `--fields` adds six skies of seven
-overlapping patches, with simulated streams on unknown tracks. With `--keep`, a run goes on from the
-patches that are done, and a change to the search remakes only what it affects. `--short` takes six
-patches and switches ANODE off, as `--scan-only` does. `--why` fits each missed stream again from
-its true members. Several seeds also show how much is luck. Labels need Galstreams to be installed.
+Each patch is named for a stream, and is searched blind. The sky `along-NAME` has as many patches as
+that whole stream needs, down to |b| = 10°. `--fields` adds six skies of seven overlapping patches,
+with simulated streams on unknown tracks. With `--keep`, a run goes on from the patches that are
+done, and a change to the search remakes only what it affects. `--short` takes six patches and
+switches ANODE off, as `--scan-only` does. `--why` fits each missed stream again from its true
+members. Several seeds also show how much is luck. Labels need Galstreams to be installed.
 """
 
 import argparse
@@ -19,7 +20,15 @@ from pathlib import Path
 import pyarrow.parquet as pq
 from atlas_misses import missed, report_misses, true_fits
 from atlas_scores import report, report_luck, scores
-from atlas_skies import atlas_centres, atlas_sky, field_centres, unknown_streams
+from atlas_skies import (
+    along_centres,
+    atlas_centres,
+    atlas_sky,
+    field_centres,
+    known_members,
+    off_the_disc,
+    unknown_streams,
+)
 from common import each, scratch
 
 import vmduck
@@ -32,9 +41,9 @@ SCAN_ONLY = {"search.min_stars": 999_999, "patch.radius": 10.5}
 def search(job):
     folder, centres, seed, settings = job
     if not (folder / "truth.parquet").exists():
-        streams = unknown_streams(centres[0], seed) if centres[1:] else ()
+        streams = unknown_streams(centres[0], seed) if folder.name in field_centres() else ()
         sky = atlas_sky(centres, settings.get("patch.radius", 15.0), seed, streams)
-        vmduck.ingest(folder, sky.stars)
+        vmduck.ingest(folder, off_the_disc(sky.stars) if "along-" in folder.name else sky.stars)
         pq.write_table(sky.truth, folder / "truth.parquet")
     vmduck.build(folder, patches=centres, settings=settings)
     if find_spec("galstreams") and not open_snapshot(folder).parts_of("reference_tracks"):
@@ -49,6 +58,7 @@ def search(job):
 def all_jobs(root, seed, quick):
     """The arguments of `search`, by the name of each sky."""
     skies = {name: [centre] for name, centre in atlas_centres().items()} | field_centres()
+    skies |= {f"along-{name}": along_centres(name) for name in known_members()}
     root /= f"{seed}{'-scan' * quick}"
     return {
         name: (root / name, centres, seed + k, SCAN_ONLY if quick else {})
@@ -65,7 +75,7 @@ def measure(root, seed, args):
     results = each(search, [jobs[name] for name in wanted], args.jobs)
     report(results)
     if args.why:
-        alone = [result for result in results if result["sky"] not in field_centres()]
+        alone = [result for result in results if len(result["patches"]) == 1]
         lost = missed([jobs[result["sky"]][0] for result in alone], alone)
         report_misses(lost, each(true_fits, lost, args.jobs), alone)
     return results

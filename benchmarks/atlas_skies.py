@@ -16,6 +16,7 @@ from vmduck.mock import catalog, frames
 from vmduck.mock.sky import TRUTH_SCHEMA, MockSky, mock_sky
 from vmduck.mock.stream import random_stream
 from vmduck.mock.survey import good_ruwe
+from vmduck.pipeline.covering import cover
 
 REALISTIC = {
     "release": "dr3",
@@ -31,6 +32,7 @@ LOWEST_LATITUDE, OVER_THE_BULGE = 24.0, 30.0  # deg, of a patch's centre
 FIELDS = ((170, -42), (145, 38), (215, -55), (320, 62), (85, -60), (165, 62))
 _SPACING, _UNKNOWN = 15.0, 8  # deg between those patches; simulated streams in them
 _HELD = 8.5  # deg from a centre
+DISC, _BESIDE_DISC = 10.0, 16.0  # deg of latitude: the sky that is left out; the lowest centre
 
 
 @cache
@@ -73,6 +75,21 @@ def field_centres():
         around = frames.offset(*middle, np.r_[0, [_SPACING] * 6], 60.0 * np.arange(7))
         centres[f"field-{k + 1}"] = np.transpose(to_radec(around.T)).round(1).tolist()
     return centres
+
+
+def along_centres(name):
+    """Patches that hold a whole stream above `DISC`, as a search of the whole sky would."""
+    stars = unit_vectors(known_members()[name]["ra"], known_members()[name]["dec"])
+    stars = stars[np.abs(stars @ TO_GALACTIC[2]) > np.sin(np.radians(DISC))]
+    places = cover(stars, np.ones(len(stars)), np.zeros((0, 3)), 10.0, len(stars) // 8)
+    lon, lat = to_radec(places @ TO_GALACTIC.T)
+    places = unit_vectors(lon, np.sign(lat) * np.maximum(np.abs(lat), _BESIDE_DISC)) @ TO_GALACTIC
+    return np.transpose(to_radec(places)).round(1).tolist()
+
+
+def off_the_disc(stars):
+    z = unit_vectors(stars["ra"].to_numpy(), stars["dec"].to_numpy()) @ TO_GALACTIC[2]
+    return stars.filter(np.abs(z) > np.sin(np.radians(DISC)))
 
 
 def unknown_streams(centre, seed):

@@ -15,6 +15,7 @@ from unittest import mock
 import healpy
 import numpy as np
 import pyarrow.parquet as pq
+from atlas_skies import DISC, off_the_disc
 from common import measured, scratch
 
 from vmduck.catalogs.centres import paper_patches
@@ -26,7 +27,6 @@ from vmduck.pipeline.covering import cover
 from vmduck.pipeline.memory import pairable
 
 THINNING, SEED = 0.001, 9100
-LATITUDE = 10
 
 
 def search(folder, centres, chunks):
@@ -61,18 +61,15 @@ def of_the_paper(root, centres, counts, quantile):
 
 
 def above_the_disc(centre):
-    """A patch's stars above `LATITUDE`. The mock must be kept from the tiles below."""
-    height = np.sin(np.radians([LATITUDE - 2, LATITUDE]))
+    """A patch's stars above `DISC`. The mock must be kept from the tiles below."""
+    height = np.sin(np.radians([DISC - 2, DISC]))
     tiles = catalog.tiles_touching([(*centre, 15.0)])
     tiles = [k for k in tiles if abs(catalog.tile_centre(k) @ TO_GALACTIC[2]) > height[0]]
     with (
         mock.patch.object(catalog, "tiles_touching", return_value=tiles),
         mock.patch("vmduck.mock.field.MAX_PROPOSALS", np.inf),
     ):
-        chunks = iter_field([(*centre, 15.0)], seed=SEED)
-    for rows in chunks:
-        z = unit_vectors(rows["ra"].to_numpy(), rows["dec"].to_numpy()) @ TO_GALACTIC[2]
-        yield rows.filter(np.abs(z) > height[1])
+        return map(off_the_disc, iter_field([(*centre, 15.0)], seed=SEED))
 
 
 def thinned(cones):
@@ -85,9 +82,9 @@ def stars_in(centres, points):
 
 
 def wide_layout(paper):
-    """The paper's centres, and those that `build` adds to cover the sky above `LATITUDE`."""
+    """The paper's centres, and those that `build` adds to cover the sky above `DISC`."""
     places = np.transpose(healpy.pix2vec(32, np.arange(healpy.nside2npix(32))))
-    places = places[np.abs(places @ TO_GALACTIC[2]) > np.sin(np.radians(LATITUDE))]
+    places = places[np.abs(places @ TO_GALACTIC[2]) > np.sin(np.radians(DISC))]
     return np.vstack([paper, cover(places, np.full(len(places), 1000), paper, 10.0, 300)])
 
 
@@ -115,7 +112,7 @@ if __name__ == "__main__":
     centres = np.array([(patch["ra"], patch["dec"]) for patch in paper_patches().values()])
     paper = unit_vectors(*centres.T)
     poles = np.transpose(to_radec(np.outer([1, -1], TO_GALACTIC[2])))
-    wide, layout = thinned([(*pole, 90 - LATITUDE) for pole in poles]), wide_layout(paper)
+    wide, layout = thinned([(*pole, 90 - DISC) for pole in poles]), wide_layout(paper)
     counts = stars_in(paper, wide)
     with scratch(args.keep) as root:
         costs = [of_the_paper(root, centres, counts, q) for q in sorted(args.quantiles)]
@@ -127,4 +124,4 @@ if __name__ == "__main__":
 
     inside = np.any([wide @ centre > np.cos(np.radians(15)) for centre in paper], axis=0)
     project("The paper's footprint", counts, inside.sum() / THINNING, costs)
-    project(f"Above |b| = {LATITUDE}°", stars_in(layout, wide), len(wide) / THINNING, costs)
+    project(f"Above |b| = {DISC:g}°", stars_in(layout, wide), len(wide) / THINNING, costs)
