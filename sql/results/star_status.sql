@@ -16,12 +16,13 @@ steps AS (
         source_id,
         if(bright, 2, 1) AS step,
         has_colour,
-        has_parallax AND has_parallax_error AS needs_parallax
+        has_parallax AND has_parallax_error AS needs_parallax,
+        patch_id IN (SELECT patch_id FROM track_stars WHERE kept_share < 1) AS thinned
     FROM star_cuts
     JOIN patch_features USING (patch_id)
     WHERE central
     UNION ALL
-    SELECT source_id, 3, true, true FROM track_stars
+    SELECT source_id, 3, true, true, false FROM track_stars
 ),
 
 furthest AS (
@@ -29,7 +30,8 @@ furthest AS (
         source_id,
         max(step) AS step,
         bool_and(has_colour) AS needs_colour,
-        bool_and(needs_parallax) AS needs_parallax
+        bool_and(needs_parallax) AS needs_parallax,
+        bool_and(thinned) AS thinned
     FROM steps
     GROUP BY source_id
 ),
@@ -48,7 +50,7 @@ outcomes AS (
                     [angular_separation(ra, dec, hole[1], hole[2]) < hole[3] FOR hole IN holes], true
                 ),
                 'mask',
-                'colour'
+                if(thinned, 'colour or thinning', 'colour')
             )
             WHEN NOT list_contains(
                 [angular_separation(ra, dec, disc[1], disc[2]) < disc[3] FOR disc IN discs], true
@@ -70,7 +72,7 @@ SELECT
         WHEN reason IS NOT NULL THEN 'cut'
         ELSE 'outside'
     END)::VARCHAR AS status,  -- member, searched, cut, or outside the last build's fiducial discs
-    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, no parallax, RUWE or mask
+    reason::VARCHAR AS reason,  -- The first cut that it fails: no proper motion, parallax, G, no G, colour, no colour, no parallax, RUWE or mask; or, in a thinned patch, colour or thinning
     candidate_id::BIGINT AS candidate_id,  -- For a member, its likeliest candidate
     probability::DOUBLE AS probability  -- Its probability there, which is above 0.5
 FROM outcomes

@@ -1,6 +1,7 @@
 """A build says what it leaves out of a crowded sky."""
 
 import numpy as np
+import pytest
 from astropy.coordinates import SkyCoord
 
 import vmduck
@@ -21,3 +22,24 @@ def test_overfull_windows_and_a_magellanic_cloud_are_left_out_and_named(tmp_path
     beyond = SkyCoord(stars.ra, stars.dec, unit="deg").separation(lmc).deg - 10
     searched = stars.source_id.isin(frame(tmp_path, "FROM track_stars").source_id)
     assert (searched == (beyond > 0))[np.abs(beyond) > 0.02].all() and not searched.all()
+
+
+def test_a_crowded_patch_loses_only_stars_of_its_commonest_kinds_and_says_so(tmp_path):
+    stars = field(30_000).eval("ra = 100 + (ra - 100) / 4").eval("dec = dec / 4")
+    common, rng = np.arange(len(stars)) % 10 > 0, np.random.default_rng(0)
+    stars["phot_g_mean_mag"] = np.where(common, 19.2, rng.uniform(14, 19, len(stars)))
+    stars["bp_rp"] = np.where(common, 0.95, rng.uniform(0, 1.6, len(stars)))
+    settings = {"dust.source": "none", "track.mask_radius": 0}
+    whole = vmduck.build(
+        tmp_path, stars, patches=[(100, 0)], settings=settings, until="track_stars"
+    )
+    every = frame(tmp_path, "FROM track_stars")
+    assert (every.kept_share == 1).all() and "thinned" not in "".join(whole.warnings)
+
+    result = vmduck.build(tmp_path, settings={"track.max_stars": 9000}, until="track_stars")
+    kept = frame(tmp_path, "FROM track_stars")
+    assert len(kept) == pytest.approx(9000, rel=0.03)
+    assert (1 / kept.kept_share).sum() == pytest.approx(len(every), rel=0.04)
+    rare = set(every.source_id) - set(stars.source_id[common])
+    assert len(rare) == 3000 and rare <= set(kept.source_id)
+    assert f"use {100 / (1 / kept.kept_share).mean():.0f}% of the stars" in "".join(result.warnings)

@@ -46,6 +46,20 @@ def test_a_simulated_stream_scores_highest(make_stars):
     assert result.loss_inside < result.loss_curve[0, 0]
 
 
+def test_a_control_region_is_cut_to_an_even_share_that_training_cannot_exhaust(
+    make_stars, monkeypatch
+):
+    stars, seen = make_stars(20000), []
+    monkeypatch.setattr("vmduck.scoring.score._AMPLE", 100)
+    monkeypatch.setattr("vmduck.scoring.score._compare_flows", lambda found, *_: seen.extend(found))
+    outside = np.flatnonzero((stars.pm[:, 0] < 0) | (stars.pm[:, 0] >= 6))
+    for steps in (10, 1000):
+        score(stars, recipe=load_recipe("anode", {"steps": steps, "batch_size": 64, "detail": 0}))
+    few, every = (contest.control.rows for contest in seen)
+    assert every.tolist() == outside.tolist() and set(few) < set(every)
+    assert 640 <= len(few) < 1280 and few.mean() == pytest.approx(outside.mean(), rel=0.01)
+
+
 def test_dither_is_each_windows_own(make_stars):
     stars, steady = make_stars(8000), QUICK.model_copy(update={"dither": 0})
     windows = [WINDOW, replace(WINDOW, seed=2)]

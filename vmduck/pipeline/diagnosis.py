@@ -86,6 +86,8 @@ class _Patch:
             yield from self._tight_motions()
         if self.rows.get("search_regions") and "pm_windows" in self.rows:
             yield from self._full_windows()
+        if self.rows.get("track_stars"):
+            yield from self._thinned()
         if self.rows.get("masks") and self._one("max(radius)", "masks")[0] >= _CLOUD:
             yield (
                 "track fits leave out a Magellanic Cloud; see `masks`. To search there too, set "
@@ -148,6 +150,16 @@ class _Patch:
             yield (
                 f"the line search skips {n} windows with up to {fullest:,} stars, which is over "
                 f"search.max_stars = {self.values['search.max_stars']:,}. Track fits skip none."
+            )
+
+    def _thinned(self) -> Iterator[str]:
+        share, least = self._one("1 / avg(1 / kept_share), min(kept_share)", "track_stars")
+        if least and least < 1:
+            yield (
+                f"track fits use {100 * share:.0f}% of the stars, to stay within track.max_stars = "
+                f"{self.values['track.max_stars']:,}. The commonest kinds are thinned, down to "
+                f"{100 * least:.0f}%, so a stream of such stars is harder to find. The default "
+                "threshold was not measured on so crowded a sky: run `vmduck calibrate`."
             )
 
     def _tight_motions(self) -> Iterator[str]:

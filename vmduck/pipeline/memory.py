@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 
 _GB_A_MILLION, _LEAST_GB = 0.35, 1.0  # for a patch's stars, at the peak of its build
+_THINNED_FROM, _GB_BEYOND = 14, 0.07  # million stars; for each further million
 _PAIRED = (500_000, 8_000_000)  # stars. A smaller patch is too quick to gain.
 
 
@@ -14,8 +15,8 @@ def memory_warning(stars: Mapping[str, int]) -> str:
         return ""
     return (
         f"Patch {name} has {n / 1e6:.0f} million stars, and may need {_needed(n):.0f} GB of "
-        f"memory. This machine has {_present():.0f}. If it runs out, lower patch.radius and "
-        "fiducial.radius. Finished patches are kept."
+        f"memory. This machine has {_present():.0f}. If it runs out, lower track.max_stars, "
+        "patch.radius and fiducial.radius. Finished patches are kept."
     )
 
 
@@ -28,7 +29,8 @@ def pairable(stars: Mapping[str, int]) -> set[str]:
 
 
 def _needed(n_stars: int) -> float:
-    return _LEAST_GB + _GB_A_MILLION * n_stars / 1e6
+    plain = min(n_stars / 1e6, _THINNED_FROM)
+    return _LEAST_GB + _GB_A_MILLION * plain + _GB_BEYOND * (n_stars / 1e6 - plain)
 
 
 def _present() -> float:

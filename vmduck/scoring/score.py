@@ -20,6 +20,7 @@ from vmduck.scoring.training import FlowJob, count_steps
 from vmduck.settings.recipe import Recipe
 
 _TIMED_SECONDS = 0.3
+_AMPLE = 500_000  # rows of a control region
 
 
 def score_windows(
@@ -161,11 +162,14 @@ def _window_jobs(
     table: np.ndarray, window: Window, inside: np.ndarray, scored: np.ndarray, recipe: Recipe
 ) -> list[FlowJob]:
     """The flow inside the window, then the one outside."""
-    context = PM_COLUMN + window.axis
+    context, outside = PM_COLUMN + window.axis, np.flatnonzero(~inside)
+    if recipe.method != "cwola":  # every window holds its own list, so keep what can be drawn
+        drawn = count_steps(_control(recipe), len(outside)) * recipe.batch_size
+        outside = outside[:: max(len(outside) // max(drawn, _AMPLE), 1)]
     return [
         FlowJob(
             table,
-            rows=np.flatnonzero(members).astype(np.int32),
+            rows=rows.astype(np.int32),
             context=(context,),
             features=tuple(column for column in range(table.shape[1]) if column != context),
             seed=(window.seed, side),
@@ -173,5 +177,7 @@ def _window_jobs(
             name=f"the flow {name} {window.low:g} to {window.high:g} mas/yr on axis {window.axis}",
             score_rows=scored,
         )
-        for side, (name, members) in enumerate([("inside", inside), ("outside", ~inside)])
+        for side, (name, rows) in enumerate(
+            [("inside", np.flatnonzero(inside)), ("outside", outside)]
+        )
     ]

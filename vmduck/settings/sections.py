@@ -193,6 +193,9 @@ class TrackSection(Section):
     max_ruwe: float = _setting(
         1.4, "A star with a larger RUWE is left out of the search for tracks", ge=1
     )
+    max_stars: int = _setting(
+        4_000_000, "In a patch with more, the commonest kinds of star are thinned", ge=1000
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -70,7 +70,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=11,
+    version=12,
     cost=4,
 )
 def fitted_streams(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from threading import Lock
 
@@ -106,8 +107,7 @@ class Dust:
         for k in np.unique(nearest).tolist():
             if not (file := self.files[k]):
                 continue
-            cells, grid = pq.ParquetFile(file).read(), np.zeros((2 * half, 2 * half))
-            grid[tuple(floats(cells, "cell_phi", "cell_lam").astype(int).T + half)] = cells["ebv"]
+            grid = _reddening(file, half)
             frame = GreatCircle.centred_on(*map(float, to_radec(self.centres[k])))
             place = np.array(frame_angles(frame, direction[nearest == k]))
             place *= np.minimum(self.radius / (np.hypot(*place) + 1e-9), 1)
@@ -187,6 +187,14 @@ def _patch(stars: str, background: str) -> Stars:
     rows, densities = (pq.ParquetFile(path).iter_batches(_AT_ONCE) for path in (stars, background))
     pairs = zip(rows, densities, strict=True)
     return Stars.joined([as_stars(*map(pa.table, pair)).held_as(np.float32) for pair in pairs])
+
+
+@lru_cache(8)
+def _reddening(file: str, half: int) -> np.ndarray:
+    """A patch's map, with its centre at [half, half]. A file's name changes with its contents."""
+    cells, grid = pq.ParquetFile(file).read(), np.zeros((2 * half, 2 * half))
+    grid[tuple(floats(cells, "cell_phi", "cell_lam").astype(int).T + half)] = cells["ebv"]
+    return grid
 
 
 def forget_patches() -> None:

@@ -119,7 +119,7 @@ scoring_step = python_step(
         "regions": "SELECT * FROM search_regions ORDER BY sr_id",
     },
     settings=["model", "seed"],
-    version=3,
+    version=4,
     cost=25,
 )
 scores = scoring_step(score_regions)

@@ -251,6 +251,16 @@ def test_a_far_fit_along_the_edge_of_the_data_may_be_the_rim_of_a_wide_structure
     assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
 
 
+@pytest.mark.parametrize(("half_span", "width"), [(6.5, 1.9), (10.0, None)])
+def test_a_fit_that_fills_the_data_cannot_be_told_from_the_background(half_span, width):
+    rng = np.random.default_rng(4)
+    own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=1.9)), field(rng)
+    own = replace(own, parallax=own.ebv + 0.3, parallax_variance=own.ebv + 0.01)
+    p, stars = np.ones(len(own)), as_stars(rows[np.abs(rows[:, 1]) < half_span])
+    fit = Grown(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
+    assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
+
+
 @pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])
 def test_a_fit_nearly_2_degrees_wide_is_a_stream_only_if_it_is_near(parallax, is_wide):
     own = as_stars(stream(np.random.default_rng(4), 10, span=(-10, 10), path=(0,), width=1.9))

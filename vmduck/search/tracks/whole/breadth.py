@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vmduck.search.tracks.evidence import CORE
 from vmduck.search.tracks.whole.assembling import Found
 from vmduck.search.tracks.whole.relations import within
 from vmduck.search.tracks.whole.stars import Lane, Ribbon, Stars
@@ -21,6 +22,8 @@ _NARROW = 0.45  # deg: a thinner fit stands out from anything broad
 _WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
 # So is one along the edge of the data that may be this thick, in kpc: its other flank is unseen.
 _THICK_AT_EDGE, _UNSEEN = 0.3, 0.2
+# And one whose core fills this share of the sky around it: no flank then checks the background.
+_FILLING = 0.8
 _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
@@ -50,7 +53,9 @@ class Breadth:
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
         thickness = np.radians(stream.width) * _farthest(stream)
-        wide = stream.width > _WIDE and thickness > _THICK
+        area = 1 / stars.surface_density
+        filling = area @ (np.abs(everywhere) < CORE * stream.width) > _FILLING * area.sum()
+        wide = stream.width > _WIDE and (thickness > _THICK or filling)
         cut_off = at_edge and thickness > _THICK_AT_EDGE
         return max(stream.width, _WIDE) if wide or cut_off else None
 

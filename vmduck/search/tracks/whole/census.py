@@ -19,6 +19,7 @@ from vmduck.search.tracks.whole.surroundings import MIN_STARS, with_background
 
 _FLANK = 3.0  # deg
 _SWOLLEN = 1.6
+_MARGIN = 3.0  # ln L. A longer track is a claim that adds no significance, so it needs 20 to 1.
 _FAITHFUL = 0.5  # of its first members, which the new fit must keep
 
 
@@ -51,7 +52,9 @@ class Census:
             limits = Limits.like(scenes[0].stars.g, 1 / scenes[0].stars.surface_density)
             start = _widened(first, limits)
             start = replace(start, stream=_settled(start.stream, scenes[0], 8))
-            result = grow(start, lambda now: scenes.pop() if scenes else view(now), self.max_gap)
+            result = grow(
+                start, lambda now: scenes.pop() if scenes else view(now), self.max_gap, _MARGIN
+            )
             if not result:
                 return []
             grown, scene = result

@@ -29,11 +29,11 @@ _LONGEST = 320.0  # deg
 
 
 def grow(
-    start: Grown, view: Callable[[Grown], Scene], max_gap: float
+    start: Grown, view: Callable[[Grown], Scene], max_gap: float, margin: float = 0.0
 ) -> tuple[Grown, Scene] | None:
     """Fit and extend a stream in the scenes that `view` gives. None if nothing is left of it.
 
-    Each step must add more to ln L than the freedom that it takes costs.
+    Each step must add more to ln L than the freedom that it takes costs, by `margin`.
     """
     for remaining in range(_MOST_ROUNDS, -1, -1):
         scene = view(start)
@@ -42,7 +42,7 @@ def grow(
         stream, unfinished = fitted, False
         for side in (-1, 1) if remaining and np.ptp(stream.ends) < _LONGEST else ():
             while _room(stream, scene, side) and (
-                longer := _extended(stream, scene, side, max_gap)
+                longer := _extended(stream, scene, side, max_gap, margin)
             ):
                 stream = longer
             unfinished |= not _room(stream, scene, side)
@@ -65,7 +65,9 @@ def _room(stream: Stream, scene: Scene, side: int) -> bool:
     return (astray < ahead.of(lane.reach)).all() and (abs(last - end) >= _ENOUGH or not covered)
 
 
-def _extended(stream: Stream, scene: Scene, side: int, max_gap: float) -> Stream | None:
+def _extended(
+    stream: Stream, scene: Scene, side: int, max_gap: float, margin: float
+) -> Stream | None:
     """The stream with the best continuation on one side, if that pays."""
     end = stream.ends[side > 0]
     beyond = side * (BINS - end) > 0
@@ -73,7 +75,7 @@ def _extended(stream: Stream, scene: Scene, side: int, max_gap: float) -> Stream
     for trial in _continuations(stream, scene, bins, max_gap):
         if (longer := refine(trial, scene, 4)) and longer.strain - stream.strain < _KINK:
             gain = evidence(longer, scene.stars, beyond) - max(longer.cost - stream.cost, 0)
-            if gain > 0 and np.ptp(longer.ends) > np.ptp(stream.ends):
+            if gain > margin and np.ptp(longer.ends) > np.ptp(stream.ends):
                 return longer
     return None
 
