@@ -61,13 +61,13 @@ def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole, monkeypa
         1.4,
     )
     wanted &= ~masked & (stars["parallax"] < 0.9)
-    assert sorted(read(lane, moving(0.1, 1.0)).source_id) == list(stars["source_id"][wanted])
-    assert len(read(lane, moving(0.1, 0.2))) == wanted.sum()
-    others = read(lane, moving(9.0, 0.2))
-    assert (1 / others.surface_density).sum() == pytest.approx(wanted.sum(), rel=0.3)
+    assert sorted(read(lane, moving(0.1, 1.0))[0].source_id) == list(stars["source_id"][wanted])
+    assert len(read(lane, moving(0.1, 0.2))[0]) == wanted.sum()
+    others, chance = read(lane, moving(9.0, 0.2))
+    assert (1 / chance).sum() == pytest.approx(wanted.sum(), rel=0.3)
     assert len(others) < 0.3 * wanted.sum()
     monkeypatch.setattr("vmduck.pipeline.stages.lanes._MOST_STARS", wanted.sum() // 2)
-    assert not len(read(lane, moving(0.1, 1.0)))
+    assert not len(read(lane, moving(0.1, 1.0))[0])
 
 
 def test_a_star_in_two_patches_is_read_once_with_a_background_between_theirs(built):

@@ -58,6 +58,17 @@ def test_membership_comes_first_and_a_pole_has_a_zone(copy):
         ]
 
 
+def test_a_star_lost_in_a_thinned_patch_is_not_blamed_on_its_colour_alone(copy):
+    reasons = (
+        "SELECT count(*), countif(reason = 'colour') FROM star_status WHERE reason ^@ 'colour'"
+    )
+    with vmduck.connect(copy) as con:
+        ((by_colour, plain),) = con.sql(reasons).fetchall()
+        con.execute("CREATE TABLE few AS SELECT * REPLACE (0.5 AS kept_share) FROM track_stars")
+        con.execute("CREATE OR REPLACE VIEW track_stars AS FROM few")
+        assert by_colour == plain > 0 and con.sql(reasons).fetchall() == [(by_colour, 0)]
+
+
 def test_it_is_empty_while_the_members_are_out_of_date(copy):
     vmduck.build(copy, settings={"fiducial.max_g": 19}, until="star_cuts")
     assert rows(copy, "FROM star_status") == []

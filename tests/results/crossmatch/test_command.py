@@ -1,7 +1,9 @@
 import pandas as pd
+import pyarrow as pa
 
 import vmduck
 from tests.helpers import CLUSTER, frame, rows
+from tests.tap_server import TapServer
 from vmduck.pipeline.matching.tables import REFERENCE_STARS
 from vmduck.pipeline.references import store
 from vmduck.results.crossmatch.files import star_rows
@@ -40,6 +42,21 @@ def test_every_subcommand(cli, copy, tmp_path, write_tracks):
     assert rows(copy, "FROM known_matches") == []
     assert "clusters" in cli("crossmatch", "forget", "nothing", "-w", copy).err
     assert "simulated" in cli("crossmatch", "gaia-dr3", "-w", copy).err
+
+
+def test_a_user_logs_in_to_the_archive(cli, copy, monkeypatch):
+    monkeypatch.setattr("vmduck.catalogs.fetch.client.PAUSE", 0.001)
+    monkeypatch.setattr("vmduck.results.crossmatch.matching.workspace_release", lambda _: "DR3")
+    stars = frame(copy, "FROM stars SEMI JOIN result_members USING (source_id)")
+    with TapServer({"gaiadr3.gaia_source": pa.table(stars)}) as server:
+        server.accounts, codes = {"ada": "hunter2"}, []
+        for password in ("wrong", "hunter2"):
+            monkeypatch.setenv("VMDUCK_PASSWORD", password)
+            result = cli("crossmatch", "gaia-dr3", "-w", copy, "--url", server.url, "--user", "ada")
+            assert password not in result.out + result.err
+            codes.append(result.code)
+    assert codes == [1, 0], result.err
+    assert rows(copy, "SELECT count(DISTINCT dr3_source_id) FROM dr3_matches") == [(len(stars),)]
 
 
 def test_old_matches_are_never_shown(cli, copy, tmp_path):

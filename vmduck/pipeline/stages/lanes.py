@@ -124,9 +124,9 @@ class AllStars:
     dust: Dust
     max_ruwe: float
 
-    def __call__(self, lane: Lane, wanted: Wanted) -> Stars:
-        """Their `surface_density` is the chance with which each was kept. Too many give none."""
-        parts, n = [], 0
+    def __call__(self, lane: Lane, wanted: Wanted) -> tuple[Stars, np.ndarray]:
+        """The stars, and the chance with which each was kept. Too many give none."""
+        parts, chances, n = [Stars.none()], [np.zeros(0)], 0
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
             hide_progress_bar(con)
             for start, end in pairwise(lane.steps(_STRETCH)):
@@ -135,23 +135,19 @@ class AllStars:
                 given |= dict(zip(_MOTIONS, wanted.motions(stretch.steps(1.0)), strict=True))
                 for batch in self._around(con, stretch.cones(1.0), given):
                     rows = pa.table(batch)
-                    parts.append(
-                        self._converted(rows.take(stretch.holds(directions(rows))), wanted)
-                    )
-                    if (n := n + len(parts[-1])) > _MOST_STARS:
-                        return Stars.none()
-        stars = Stars.joined([Stars.none(), *parts])
+                    rows = rows.take(stretch.holds(directions(rows)))
+                    if (n := n + rows.num_rows) > _MOST_STARS:
+                        return parts[0], chances[0]
+                    rows = rows.append_column("map_ebv", pa.array(self.dust.at(directions(rows))))
+                    parts.append(as_stars(rows, expected=wanted.parallax))
+                    chances.append(rows["chance"].to_numpy())
+        stars = Stars.joined(parts)
         ra, dec, reach = lane.cones(2.0).T
         clear = np.ones(len(stars), dtype=bool)
         for centre, radius in zip(unit_vectors(*self.masks.T[:2]), self.masks[:, 2], strict=True):
             if (1 - unit_vectors(ra, dec) @ centre < _versine(reach + radius)).any():
                 clear &= 1 - stars.direction @ centre > _versine(radius)
-        return stars.take(clear)
-
-    def _converted(self, rows: pa.Table, wanted: Wanted) -> Stars:
-        ebv = pa.array(self.dust.at(directions(rows)))
-        stars = as_stars(rows.append_column("map_ebv", ebv), expected=wanted.parallax)
-        return replace(stars, surface_density=rows["chance"].to_numpy())
+        return stars.take(clear), np.concatenate(chances)[clear]
 
     def _around(
         self, con: duckdb.DuckDBPyConnection, cones: np.ndarray, given: dict[str, float]

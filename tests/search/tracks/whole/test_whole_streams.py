@@ -15,7 +15,8 @@ from vmduck.search.tracks.whole.breadth import Breadth
 from vmduck.search.tracks.whole.describing import describe, is_clump
 from vmduck.search.tracks.whole.flanks import checked_on_flanks
 from vmduck.search.tracks.whole.following import Follower
-from vmduck.search.tracks.whole.refining import from_members
+from vmduck.search.tracks.whole.growth import grow
+from vmduck.search.tracks.whole.refining import Scene, from_members
 from vmduck.search.tracks.whole.sequence import Limits, Sequence
 from vmduck.search.tracks.whole.significance import evidence
 from vmduck.search.tracks.whole.stars import Stars
@@ -239,6 +240,21 @@ def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
 
     # By counts alone, ten times the members in a hundred times the field would do as well.
     assert found(600, 8) > 3 * found(60_000, 80) > 0
+
+
+def test_a_step_of_growth_must_beat_its_margin():
+    rng = np.random.default_rng(2)
+    own = stream(rng, 4, span=(-10, 30))
+    stars, first = as_stars(np.vstack([own, field(rng)])), as_stars(own).take(own[:, 0] < 10)
+    p = np.full(len(first), 0.8)
+    start = Grown(from_members(first, p, 0.3, 0.2, LIMITS), 50, first, p)
+
+    def view(now):
+        lane = now.stream.lane(2.0, 18.0)
+        return Scene.of(lane, stars.take(lane.holds(stars.direction)), now)
+
+    grown, held = (np.ptp(grow(start, view, 20.0, margin)[0].stream.ends) for margin in (3, 1e3))
+    assert grown == pytest.approx(40, abs=3) and held < 30
 
 
 @pytest.mark.parametrize(("edge", "width"), [(1.0, 1.2), (14.0, None)])

@@ -25,9 +25,9 @@ _FAITHFUL = 0.5  # of its first members, which the new fit must keep
 
 @dataclass(frozen=True)
 class Census:
-    """`read` gives a lane's stars, with the chance that each was kept as its `surface_density`."""
+    """`read` gives a lane's stars, and the chance that each was kept."""
 
-    read: Callable[[Lane, Wanted], Stars]
+    read: Callable[[Lane, Wanted], tuple[Stars, np.ndarray]]
     max_gap: float
     seed: int
     threads: int
@@ -39,10 +39,10 @@ class Census:
 
         def view(now: Grown) -> Scene:
             lane = now.stream.lane(_FLANK, AHEAD)
-            stars = self.read(lane, Wanted.along(lane, now.stream, crowding))
+            stars, kept = self.read(lane, Wanted.along(lane, now.stream, crowding))
             if len(stars) < 2 * MIN_STARS or not _faithful(first, now):
                 raise _Failed
-            stars = with_background(stars, now, rivals, seed=self.seed, threads=self.threads)
+            stars = with_background(stars, kept, now, rivals, seed=self.seed, threads=self.threads)
             for rival in rivals:
                 stars = _standing_in(rival, now.stream).beneath(stars)
             return Scene.of(lane, checked_on_flanks(stars, now.stream), now)

@@ -21,19 +21,23 @@ _WINDOW = 3.0  # deg along the track, over which counts are smoothed
 
 
 def with_background(
-    stars: Stars, known: Grown, rivals: Sequence[Stream], *, seed: int, threads: int
+    stars: Stars,
+    chance: np.ndarray,
+    known: Grown,
+    rivals: Sequence[Stream],
+    *,
+    seed: int,
+    threads: int,
 ) -> Stars:
     """The stars that could be weighed, with a background that holds neither the stream, as it is
     `known` so far, nor its rivals.
 
-    Each comes with the chance that it was kept as its `surface_density`, and stands for the like
-    ones that were not.
+    Each was kept with its `chance`, and stands for the like ones that were not.
     """
     stream, rng = known.stream, np.random.default_rng(seed)
     ribbon = _usable(stars).seen_from(stream.frame)
     miss = ribbon.phi2 - ribbon.at.of(stream.path.mean)
     flank = ~_in_strip(stream, ribbon)
-    chance = ribbon.surface_density
     even = rng.random(len(ribbon)) * chance <= chance.min()
     field = even & (rng.random(len(ribbon)) >= known.chance_of(ribbon.source_id))
     for other in (stream, *rivals):
@@ -41,7 +45,7 @@ def with_background(
             flank if other is stream else ~_in_strip(other, ribbon.seen_from(other.frame))
         )
         field = clear if clear.sum() > max(_LEAST_FLANK * even.sum(), MIN_STARS) else field
-    surface, excess = _surface_density(ribbon, miss)
+    surface, excess = _surface_density(ribbon, miss, chance)
     field &= rng.random(len(ribbon)) * excess < 2  # a cluster must not pass for the field
 
     traits = np.column_stack([ribbon.g, ribbon.colour, ribbon.parallax])
@@ -102,7 +106,9 @@ def _sections(phi1: np.ndarray, rows: np.ndarray, *, one: bool) -> list[np.ndarr
     return [rows[which == k] for k in np.unique(which)]
 
 
-def _surface_density(stars: Ribbon, miss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _surface_density(
+    stars: Ribbon, miss: np.ndarray, chance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Stars for each covered deg² along the track, and each star's own cell over that.
 
     Cells that an edge or a hole has thinned, or a cluster has filled, do not count.
@@ -112,8 +118,8 @@ def _surface_density(stars: Ribbon, miss: np.ndarray) -> tuple[np.ndarray, np.nd
     for _ in range(5):
         column, row = (((x - x.min()) // size).astype(np.intp) for x in (stars.phi1, miss))
         grid = np.zeros((column.max() + 1, row.max() + 1))
-        np.add.at(grid, (column, row), 1 / (area * stars.surface_density))
-        if np.quantile(grid[grid > 0], 0.7) * stars.surface_density.min() > _CELL_STARS:
+        np.add.at(grid, (column, row), 1 / (area * chance))
+        if np.quantile(grid[grid > 0], 0.7) * chance.min() > _CELL_STARS:
             break
         size *= 1.3
     reach, levels = int(_WINDOW / size), np.ones(len(grid))
