@@ -103,7 +103,7 @@ _HOSTS = """
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial"],
-    version=8,
+    version=9,
     cost=18,
 )
 def track_fits(

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from numba import njit
 
-from vmduck.search.tracks.crowds import rarity
+from vmduck.search.tracks.crowds import TYPICAL, rarity
 from vmduck.search.tracks.field import PM_VARIANCE, PM_X, PM_Y, Visibility, X, Y
 from vmduck.search.tracks.hough import (
     ANGLES,
@@ -35,6 +35,9 @@ _WINDOWS = {
     Start.NEAREST: ((0.9, 3, 25), (1.8, 10, 55), (4.0, 25, 150)),
 }
 _NEGLIGIBLE = 0.15  # a star whose odds cannot reach this is left out
+# A near stream's main sequence looks like the disc's, so in a crowd it shows by its numbers alone.
+# It is sought again with the weights for this share of the stars, if that is so much richer.
+_RICH, _RICHER, _NEAR = 0.01, 10.0, (Start.NEAR, Start.NEAREST)
 _PARALLEL = np.cos(np.radians(7))
 
 
@@ -55,11 +58,16 @@ def scan(field: np.ndarray, selection: Visibility, min_speed: float, threads: in
         window = pm_x, centres[:, None], size, start
         return np.stack(np.broadcast_arrays(z, *line, BOXES * step / 2.8, *window), -1)[z > 0]
 
+    area = max(selection.coverage.mean() * (2 * radius) ** 2, 1.0)
+    richness = _RICH * len(field) / area / TYPICAL
     found: list[np.ndarray] = []
     with ThreadPoolExecutor(threads) as pool:
         for start in Start:
-            stars, columns = _rare_stars(field, selection, start), _columns(start, min_speed)
+            stars, columns = _rare_stars(field, selection, start), [*_columns(start, min_speed)]
             found += pool.map(partial(search, stars, start), columns)
+            if start in _NEAR and richness > _RICHER:
+                stars[:, -1] *= richness
+                found += pool.map(partial(search, stars, start), columns)
     return np.vstack(found)
 
 
