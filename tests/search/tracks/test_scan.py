@@ -6,7 +6,7 @@ from scipy.stats import norm
 from vmduck.search.tracks.field import Visibility, sort_key
 from vmduck.search.tracks.scan import scan
 
-RADIUS, N_FIELD, N_STREAM, MOTION = 3.0, 100_000, 500, (6, -5)
+RADIUS, N_FIELD, N_STREAM, MOTION = 3.0, 100_000, 250, (6, -5)
 
 
 def test_a_rich_stream_of_ordinary_stars_is_the_best_line_in_a_crowd(monkeypatch):
@@ -16,7 +16,7 @@ def test_a_rich_stream_of_ordinary_stars_is_the_best_line_in_a_crowd(monkeypatch
     commonness = np.exp(rng.normal(0, 2, n))
     own = slice(N_STREAM)
     x[own], y[own] = rng.uniform(-2.8, 2.8, N_STREAM), rng.normal(0.5, 0.2, N_STREAM)
-    pm[:, own], commonness[own] = rng.normal(MOTION, 0.5, (N_STREAM, 2)).T, 2
+    pm[:, own], commonness[own] = rng.normal(MOTION, 0.5, (N_STREAM, 2)).T, 1
     blank = np.full((4, n), np.nan)
     background = norm.pdf(pm, scale=5).prod(axis=0), commonness * n / (np.pi * RADIUS**2)
     columns = [x, y, *pm, np.full(n, 0.09), *blank, *background, sort_key(x, y, pm[0])]
