@@ -41,6 +41,7 @@ def test_the_stream_of_two_patches_is_one_candidate_with_members_of_every_kind(b
         assert stars.p[kind].sum() == pytest.approx(stars.true_member[kind].sum(), rel=0.2, abs=3)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_candidates(copy, built):
     vmduck.build(copy, settings={"growth.max_gap": 19}, until="patches")
     vmduck.build(copy, until="fitted_streams")

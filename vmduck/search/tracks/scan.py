@@ -35,9 +35,10 @@ _WINDOWS = {
     Start.NEAREST: ((0.9, 3, 25), (1.8, 10, 55), (4.0, 25, 150)),
 }
 _NEGLIGIBLE = 0.15  # a star whose odds cannot reach this is left out
-# A near stream's main sequence looks like the disc's, so in a crowd it shows by its numbers alone.
+# A stream's main sequence looks like the field's, so in a crowd it shows by its numbers alone.
 # It is sought again with the weights for this share of the stars, if that is so much richer.
-_RICH, _RICHER, _NEAR = 0.01, 10.0, (Start.NEAR, Start.NEAREST)
+_RICH, _RICHER = 0.01, 10.0
+_WITH_DWARFS = (Start.MIDDLE, Start.NEAR, Start.NEAREST)
 _PARALLEL = np.cos(np.radians(7))
 
 
@@ -65,7 +66,7 @@ def scan(field: np.ndarray, selection: Visibility, min_speed: float, threads: in
         for start in Start:
             stars, columns = _rare_stars(field, selection, start), [*_columns(start, min_speed)]
             found += pool.map(partial(search, stars, start), columns)
-            if start in _NEAR and richness > _RICHER:
+            if start in _WITH_DWARFS and richness > _RICHER:
                 stars[:, -1] *= richness
                 found += pool.map(partial(search, stars, start), columns)
     return np.vstack(found)
