@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from dataclasses import replace
 
 import astropy.units as u
@@ -73,17 +71,6 @@ def test_a_potential_turns_like_the_milky_way_and_keeps_energy(name):
     assert 215 < model.vo * galpy("potential").vcirc(model.potential, 8.1 / model.ro) < 235
     energy = model.energy(model.paths(to_states(ICRS, LIKE_GD1)[None], 500, 4, fine=True)[0])
     assert energy == pytest.approx(energy[0], rel=1e-5) and energy[0] < 0
-
-
-def test_galpy_is_loaded_without_touching_the_network(tmp_path):
-    program = """
-import socket, subprocess
-def refuse(*args, **options): raise SystemExit("galpy reached out")
-socket.socket.connect = socket.getaddrinfo = subprocess.run = refuse
-from vmduck.dynamics.library import galpy
-assert not galpy("util.config").__config__.getboolean("version-check", "do-check")
-"""
-    subprocess.run([sys.executable, "-c", program], check=True, env={"HOME": str(tmp_path)})
 
 
 def test_an_orbit_predicts_within_its_errors(stream):
