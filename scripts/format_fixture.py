@@ -1,20 +1,22 @@
 """Have a release write a tiny finished workspace, for later releases to open in tests.
 
-    python scripts/format_fixture.py CHECKOUT tests/end_to_end/formats/workspace-N.zip
+    python scripts/format_fixture.py CHECKOUT tests/end_to_end/formats/workspace-COMMIT.zip
 
-The workspace holds a simulated sky with a calibration, stability rows, injections and a
-cross-match. Run this once for each new format. An archive is never rewritten.
+The workspace holds a simulated sky with a calibration, stability rows, injections, a cross-match,
+a note on a designation, a target and orbits. Run this once for each release. An archive is never
+rewritten.
 """
 
 import argparse
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
 import zipfile
 from pathlib import Path
 
-# These two run in the checkout, so they use only what every release offers.
+# These two run in the checkout, so they use only public names.
 _SEARCH = """
 import pyarrow.csv
 import vmduck
@@ -44,14 +46,20 @@ _COMMANDS = (
     "calibrate -w workspace",
     "stability -w workspace --repeats 1",
     "crossmatch stars -w workspace listed.csv --by id",
+    "note -w workspace 1 'Spectra requested.' --verdict confirmed",
+    "target -w workspace mine --through 178.1,46.9,-7.3,-7.8 --through 194,52.7,-8.8,-6.1",
+    "orbits -w workspace",
     "build -w workspace",
 )
+# galpy prefers the settings in the working folder. A release may let it look for updates.
+_GALPYRC = "[version-check]\ndo-check = False\n"
 
 
 def write_fixture(checkout: Path, archive: Path) -> None:
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-    commands = [["-m", "vmduck", *command.split()] for command in _COMMANDS]
+    commands = [["-m", "vmduck", *shlex.split(command)] for command in _COMMANDS]
     with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, ".galpyrc").write_text(_GALPYRC, encoding="utf-8")
         for arguments in [["-c", _SEARCH], *commands, ["-c", _CONTENTS]]:
             subprocess.run([sys.executable, *arguments], cwd=scratch, env=environment, check=True)
         with zipfile.ZipFile(archive, "x", zipfile.ZIP_DEFLATED) as zipped:

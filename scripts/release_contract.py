@@ -6,6 +6,7 @@ The functions here describe whichever vmduck is imported, so the tests use them 
 """
 
 import argparse
+import ast
 import dataclasses
 import importlib
 import inspect
@@ -15,6 +16,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,9 @@ _DOCUMENTED = (
 _EXAMPLES = (
     r"```sql\n(.*?)```",
     r'(?:vmduck (?:sql|export) [^"\n`]*|\.sql\()"((?:SELECT|FROM) [^"]+)"',
+    r'vmduck\.(?:table|export)\([^,\n]+, "((?:SELECT|FROM) [^"]+)"',
+    r'"""\s*((?:SELECT|FROM|WITH) .*?)\s*"""',
+    r"`(FROM \w+ [^`]+)`",
 )
 
 
@@ -119,26 +124,43 @@ def _functions() -> dict[str, Any]:
         if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
             found[name] = {}
             continue
-        signature = inspect.signature(value)
-        parameters = signature.parameters.values()
+        parameters = inspect.signature(value).parameters.values()
+        result = value if inspect.isclass(value) else _result(value)
         found[name] = {
             "positional": [p.name for p in parameters if p.kind < p.KEYWORD_ONLY],
             "arguments": {
                 p.name: {"required": True} if p.default is p.empty else {"default": p.default}
                 for p in parameters
             },
-            "result": _fields(value if inspect.isclass(value) else signature.return_annotation),
+            "result": _fields(result),
         }
+        if getattr(result, "__name__", None) == "Rows":
+            found[name]["row"] = {"positional": _row_fields(value)}
     return found
+
+
+def _result(function: Any) -> Any:
+    """The class that it returns. A quoted name means whatever its module imports by that name."""
+    result = inspect.signature(function).return_annotation
+    if not isinstance(result, str):
+        return result
+    module = sys.modules[function.__module__]
+    for node in ast.walk(ast.parse(inspect.getsource(module))):
+        if isinstance(node, ast.ImportFrom) and result in (name.name for name in node.names):
+            return pkgutil.resolve_name(f"{node.module}:{result}")
+    return getattr(module, result, None)
+
+
+def _row_fields(listing: Any) -> list[str]:
+    """The fields of a listing's named tuples, which only a call reveals."""
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = _find("Workspace")(Path(folder))
+        workspace.save_manifest(workspace.manifest())
+        return list(listing(folder).names)
 
 
 def _fields(result: Any) -> dict[str, bool]:
     """The public attributes of a result, if it is of one of vmduck's own classes."""
-    if isinstance(result, str) and result.isidentifier():
-        try:
-            result = _find(result)
-        except LookupError:
-            return {}
     if not getattr(result, "__module__", "").startswith("vmduck"):
         return {}
     stored = dataclasses.fields(result) if dataclasses.is_dataclass(result) else ()
@@ -148,7 +170,10 @@ def _fields(result: Any) -> dict[str, bool]:
 
 def _examples(checkout: Path) -> list[str]:
     pages = [checkout / "README.md", *sorted(checkout.glob("docs/**/*.md"))]
-    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    texts = [page.read_text(encoding="utf-8") for page in (*pages, *checkout.glob("examples/*.py"))]
+    for notebook in checkout.glob("examples/*.ipynb"):
+        texts += ["".join(cell["source"]) for cell in json.loads(notebook.read_bytes())["cells"]]
+    text = "\n".join(texts)
     return sorted({sql for pattern in _EXAMPLES for sql in re.findall(pattern, text, re.DOTALL)})
 
 

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import vmduck
+from tests.helpers import rows
 from vmduck.warehouse.workspace import FORMAT_VERSION
 
 
@@ -12,7 +13,7 @@ def files(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
-@pytest.mark.parametrize("name", [*range(1, FORMAT_VERSION + 1), "1-experiments"])
+@pytest.mark.parametrize("name", [*range(1, FORMAT_VERSION + 1), "1-experiments", "d6a8451"])
 def test_a_released_workspace_opens_whole_and_is_not_written_to(name, unpack, tmp_path, cli):
     folder = unpack(name)
     before = files(folder)
@@ -31,3 +32,21 @@ def test_a_released_workspace_opens_whole_and_is_not_written_to(name, unpack, tm
     finally:
         for path in [folder, *before]:
             path.chmod(0o755)
+
+
+def test_names_notes_and_measured_results_survive_a_rebuild(unpack):
+    folder = unpack("d6a8451")
+    kept = ["designations", "note_entries", "targets"]
+    kept += ["calibration_runs", "stability_runs", "injection_runs"]
+    before = {table: rows(folder, f"FROM {table}") for table in kept}
+    assert all(before.values())
+
+    built = vmduck.build(folder, settings={"growth.max_gap": 5})
+    assert {"fitted_streams", "candidate_names"} <= built.made.keys()
+    assert {table: rows(folder, f"FROM {table}") for table in kept} == before
+    assert rows(folder, "SELECT designation FROM candidates") == [("VMD J1222+5003",)]
+    notes = [(entry.candidate_id, entry.note or entry.verdict) for entry in vmduck.note(folder)]
+    assert notes == [(1, "Spectra requested."), (1, "confirmed")]
+    assert rows(folder, "SELECT target, outcome FROM target_results") == [("mine", "detected")]
+    assert rows(folder, "SELECT candidate_id FROM candidate_orbits") == [(1,)]
+    assert {row.result for row in vmduck.check(folder)} == {"ok"}
