@@ -104,10 +104,11 @@ def check_stability(
             )
             seed = derived_seed(values["seed"], "stability", repeat)
             outcomes.append(_repeat(workspace, plan, values | {"seed": seed}, device, reporter))
-        rows = stored_rows(workspace, STABILITY_RUNS, values)
+        graph = workspace_graph(workspace)
+        rows = stored_rows(workspace, graph, STABILITY_RUNS, values)
         rows = [row for row in rows if row["checksum"] not in plan.checksums.values()]
         rows += [_row(c, plan, outcomes, values["protocluster.min_sigma"]) for c in plan.checksums]
-        store_rows(workspace, workspace_graph(workspace), STABILITY_RUNS, values, rows)
+        store_rows(workspace, graph, STABILITY_RUNS, values, rows)
     run_build(workspace, [], {}, reporter, until=CANDIDATE_STABILITY.name)
 
 

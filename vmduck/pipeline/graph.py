@@ -93,7 +93,7 @@ def star_files(manifest: Manifest, radius: float) -> dict[str, list[Part]]:
 def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
     """A task for each patch, given only the star files that reach it, then one for the sky.
 
-    The sky is given only those measured results that hold for these settings.
+    The sky is given only those measured results that hold for this search and these settings.
     """
     stars = star_files(manifest, values["patch.radius"])
     work = []
@@ -101,7 +101,7 @@ def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
         own = {f"centre.{key}": value for key, value in (_NO_EXCLUSIONS | centre).items()}
         own |= patch_values(centre, values) | _CONSTANTS
         work.append(Task(name, own, {"stars": stars[name]}))
-    sources = manifest.sources | usable_parts(manifest, values)
+    sources = manifest.sources | usable_parts(search_graph(), manifest, values)
     return [*work, Task(SKY, values, sources, tuple(manifest.patches))]
 
 

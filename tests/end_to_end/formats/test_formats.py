@@ -6,6 +6,7 @@ import pytest
 
 import vmduck
 from tests.helpers import rows
+from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.warehouse.workspace import FORMAT_VERSION
 
 
@@ -44,7 +45,11 @@ def test_names_notes_and_measured_results_survive_a_rebuild(unpack):
     built = vmduck.build(folder, settings={"growth.max_gap": 5})
     assert {"fitted_streams", "candidate_names"} <= built.made.keys()
     assert {table: rows(folder, f"FROM {table}") for table in kept} == before
-    assert rows(folder, "SELECT designation FROM candidates") == [("VMD J1222+5003",)]
+    for command in ("calibrate", "stability", "inject"):
+        (warning,) = (text for text in built.warnings if f"Run `vmduck {command}` again" in text)
+        assert "another version of the search, by vmduck 0.2.0" in warning
+    named = rows(folder, "SELECT designation, calibration FROM candidates")
+    assert named == [("VMD J1222+5003", DEFAULT_NOISE)]
     notes = [(entry.candidate_id, entry.note or entry.verdict) for entry in vmduck.note(folder)]
     assert notes == [(1, "Spectra requested."), (1, "confirmed")]
     assert rows(folder, "SELECT target, outcome FROM target_results") == [("mine", "detected")]

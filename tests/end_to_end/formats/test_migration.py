@@ -9,15 +9,13 @@ import pytest
 import vmduck
 from tests.helpers import rows
 from vmduck.errors import VmduckError
-from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.measured.storing import mend_measured
-from vmduck.pipeline.measured.tables import MEASURED
-from vmduck.pipeline.measured.validity import usable_parts
+from vmduck.pipeline.graph import open_snapshot, search_graph
+from vmduck.pipeline.measured.storing import store_rows
+from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, MEASURED
 from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.pipeline.provenance import provenance
 from vmduck.pipeline.status import table_statuses
 from vmduck.settings.file import SettingsFile
-from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.version import VERSION
 from vmduck.warehouse.workspace import FORMAT_VERSION, Workspace
 
@@ -29,9 +27,6 @@ with Workspace(sys.argv[1]).writing():
     pass
 """
 LATER = {"n_discs": None, "conditions": None}  # columns that format 1 lacks
-# The scores that the stored experiments were run with.
-FIRST_SCORES = {"model.floor": 0, "model.pool_controls": False, "model.control_steps": 1500}
-FIRST_SCORES |= {"model.detail": 0, "model.dither": 0}
 
 
 @pytest.fixture
@@ -80,33 +75,15 @@ def test_damaged_results_in_an_old_manifest_are_named_and_left_alone(old):
     assert stored(old) == manifest
 
 
-@pytest.mark.parametrize(
-    ("changes", "usable"),
-    [
-        ({}, {"stability_runs", "injection_runs"}),
-        ({"patch.centres": [], "patch.layout": "paper"}, {"stability_runs", "injection_runs"}),
-        ({"stream.min_sigma": 5}, {"stability_runs"}),
-        ({"growth.max_gap": 5}, set()),
-        ({"roi.top_stars": 40}, set()),
-        ({"model.floor": 0.15}, set()),
-    ],
-)
-def test_only_settings_that_matter_set_old_results_aside(old, changes, usable):
-    with (workspace := Workspace(old)).writing():
-        mend_measured(workspace, Reporter())
-    parts = usable_parts(workspace.manifest(), SettingsFile(old, FIRST_SCORES | changes).values)
-    assert {table for table in parts if parts[table]} == usable
-
-
 def test_it_rebuilds_and_says_what_it_sets_aside(old, cli):
-    before, injections = measured(old), rows(old, "FROM injections")
+    before = measured(old)
     listed = rows(old, "SELECT source_id FROM catalog_stars ORDER BY ALL")
     assert set(provenance(open_snapshot(old))["table_versions"].values()) == {"0.1.0"}
-    warnings = "\n".join(vmduck.build(old, settings=FIRST_SCORES).warnings)
-    assert "The calibration was made with other settings (dust.source, growth.max_gap" in warnings
+    warnings = "\n".join(vmduck.build(old).warnings)
+    assert warnings.count("another version of the search, by vmduck 0.1.0") == len(MEASURED)
     assert rows(old, "SELECT DISTINCT calibration FROM candidates") == [(DEFAULT_NOISE,)]
-    assert "`candidate_stability` leaves out: 1" in warnings and "injection" not in warnings
-    assert rows(old, "FROM injections") == injections and measured(old) == before
+    assert rows(old, "FROM injections") == rows(old, "FROM candidate_stability") == []
+    assert measured(old) == before
     assert rows(old, "SELECT source_id FROM catalog_stars ORDER BY ALL") == listed != []
     ((pmra, pmdec),) = rows(old, "SELECT pmra, pmdec FROM candidates")
     assert (pmra, pmdec) == pytest.approx((-8, -7), abs=0.3)
@@ -121,12 +98,16 @@ def test_it_rebuilds_and_says_what_it_sets_aside(old, cli):
 
 
 def test_a_damaged_calibration_is_restored_or_set_aside_until_it_is_back(unpack):
-    folder, sky = unpack(FORMAT_VERSION), "SELECT DISTINCT calibration FROM false_alarms"
-    (file,) = folder.glob("tables/calibration_runs/*")
+    folder, sky = unpack("d6a8451"), "SELECT DISTINCT calibration FROM false_alarms"
+    found, values = measured(folder)[CALIBRATION_RUNS.name], SettingsFile(folder).values
+    with (workspace := Workspace(folder)).writing():  # as if this search had measured it
+        store_rows(workspace, search_graph(), CALIBRATION_RUNS, values, found)
+    (part,) = workspace.manifest().sources[CALIBRATION_RUNS.name]
+    file = folder / part.file
     (spare,) = folder.glob("kept/calibration_runs-*")
     whole, calibrated = file.read_bytes(), rows(folder, sky)
     file.write_bytes(whole[:-1])
-    vmduck.build(folder, settings=FIRST_SCORES, until="false_alarms")
+    vmduck.build(folder, until="false_alarms")
     assert file.read_bytes() == whole and rows(folder, sky) == calibrated != [(DEFAULT_NOISE,)]
 
     file.write_bytes(whole[::-1])

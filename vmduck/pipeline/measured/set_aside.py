@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, INJECTION_RUNS, STABILITY_RUNS
-from vmduck.pipeline.measured.validity import changed, usable_parts
+from vmduck.pipeline.measured.validity import changed_settings, is_same_search, usable_parts
 from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.warehouse.snapshot import Snapshot
 
@@ -28,11 +28,17 @@ def set_aside_warnings(snapshot: Snapshot, values: Mapping[str, Any]) -> Iterato
                     f"The stored {what} cannot be read: {faults}. So {effect}. Restore either "
                     f"file from a backup and build, or run `vmduck {command}` again."
                 )
-            elif keys := changed(table, part, values):
+            elif not is_same_search(snapshot.graph, table, part):
+                yield (
+                    f"The {what} was made with another version of the search, by vmduck "
+                    f"{part.version}, so {effect}. It is kept in `{table}`. "
+                    f"Run `vmduck {command}` again."
+                )
+            elif keys := changed_settings(table, part, values):
                 named = ", ".join(keys[:3]) + (" and more" if keys[3:] else "")
                 yield (
-                    f"The {what} was made with other settings ({named}), or before vmduck had "
-                    f"them, so {effect}. It is kept in `{table}`. Run `vmduck {command}` again."
+                    f"The {what} was made with other settings ({named}), so {effect}. "
+                    f"It is kept in `{table}`. Run `vmduck {command}` again."
                 )
     yield from _changed_candidates(snapshot, values)
 
@@ -40,7 +46,8 @@ def set_aside_warnings(snapshot: Snapshot, values: Mapping[str, Any]) -> Iterato
 def _changed_candidates(snapshot: Snapshot, values: Mapping[str, Any]) -> Iterator[str]:
     if not snapshot.is_complete("candidate_stability"):
         return
-    stored = sum(p.rows for p in usable_parts(snapshot.manifest, values)[STABILITY_RUNS.name])
+    usable = usable_parts(snapshot.graph, snapshot.manifest, values)
+    stored = sum(part.rows for part in usable[STABILITY_RUNS.name])
     shown, candidates = (
         sum(part.rows for part in snapshot.parts_of(table))
         for table in ("candidate_stability", "candidates")

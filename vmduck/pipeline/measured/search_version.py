@@ -1,0 +1,32 @@
+"""The version of the search that a measured result describes."""
+
+import hashlib
+import re
+
+from vmduck.files import checksum
+from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, INJECTION_RUNS, STABILITY_RUNS
+from vmduck.pipeline.naming.tables import CANDIDATE_NAMES
+from vmduck.pipeline.noise import NOISE_FILE
+from vmduck.warehouse.graph import Graph
+
+# The tables that each experiment reads its results from.
+_MEASURED_FROM = {
+    CALIBRATION_RUNS.name: ("fitted_streams", "streams"),
+    STABILITY_RUNS.name: ("candidate_members", "protocluster_stars"),
+    INJECTION_RUNS.name: ("candidate_members", "protocluster_stars", "streams", "stream_members"),
+}
+_MACRO = re.compile(r"MACRO (\w+) ([^;]*)")
+
+
+def search_version(graph: Graph, table: str) -> str:
+    """A digest of the SQL, the macros and the Python steps' versions behind a measured table.
+
+    The built-in noise and the naming of candidates are left out: they change nothing that is found.
+    """
+    steps = [s for s in graph.needed_for(_MEASURED_FROM[table]) if s.name != CANDIDATE_NAMES.name]
+    text = "\n".join(sorted(f"{step.name} {step.definition}" for step in steps))
+    text = text.replace(checksum(NOISE_FILE), "")
+    for name, body in reversed(_MACRO.findall(graph.macro_definition)):  # each calls earlier ones
+        if re.search(rf"\b{name} \(", text):
+            text += f"\n{name} {body}"
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
