@@ -101,6 +101,7 @@ def _best_boxes(
     boxes, near = np.zeros((len(rows), 5)), np.empty((3, _MOST_COMPARED + 1), np.float32)
     cos, sin = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
     logs, excess = np.empty(len(_ANGLES)), np.ones(len(_ANGLES))
+    counts = np.empty((len(_ANGLES), 4), np.intp)
     for k, i in enumerate(rows):
         excess[:], best = 1, 0
         for radius in _RADII:
@@ -108,9 +109,13 @@ def _best_boxes(
             n = _neighbours(stars, key, i, reach, _HOLE, near)
             if not n:
                 continue
+            for a in range(len(_ANGLES)):
+                counts[a, 0], counts[a, 1], counts[a, 2], counts[a, 3] = _halves(
+                    near, n, cos[a], sin[a]
+                )
             for w, width in enumerate(_HALF_WIDTHS):
                 for a in range(len(_ANGLES)):
-                    behind, ahead = _halves(near, n, cos[a], sin[a], np.float32(width))
+                    behind, ahead = counts[a, 2 * w], counts[a, 2 * w + 1]
                     back, front = shares[k, a, w, 0], shares[k, a, w, 1]
                     share, inside = min(back + front, 0.95), behind + ahead
                     logs[a] = _binomial(inside, n, share)
@@ -163,13 +168,17 @@ def _neighbours(
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _halves(near: np.ndarray, n: int, cos: float, sin: float, width: float) -> tuple[int, int]:
-    both = ahead = none = np.float32(0)  # sums of floats run on vectors
+def _halves(near: np.ndarray, n: int, cos: float, sin: float) -> tuple[int, int, int, int]:
+    """The stars behind and ahead in the narrow box, and then in the wide one."""
+    narrow = narrow_ahead = wide = wide_ahead = none = np.float32(0)  # floats run on vectors
     for j in range(n):
-        inside = np.float32(1) if abs(near[1, j] * cos - near[0, j] * sin) < width else none
-        both += inside
-        ahead += inside if near[0, j] * cos + near[1, j] * sin > none else none
-    return int(both - ahead), int(ahead)
+        across = abs(near[1, j] * cos - near[0, j] * sin)
+        ahead = np.float32(1) if near[0, j] * cos + near[1, j] * sin > none else none
+        in_narrow = np.float32(1) if across < np.float32(_HALF_WIDTHS[0]) else none
+        in_wide = np.float32(1) if across < np.float32(_HALF_WIDTHS[1]) else none
+        narrow, narrow_ahead = narrow + in_narrow, narrow_ahead + in_narrow * ahead
+        wide, wide_ahead = wide + in_wide, wide_ahead + in_wide * ahead
+    return int(narrow - narrow_ahead), int(narrow_ahead), int(wide - wide_ahead), int(wide_ahead)
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vmduck.scoring.cpu.compiled import CompiledFlow, _checked
-from vmduck.scoring.cpu.kernel import _adam, _entry_point, _gather
+from vmduck.scoring.cpu.kernel import _adam, _gather, entry_point
 from vmduck.scoring.cpu.layout import Sizes
 from vmduck.scoring.cpu.primitives import (
     PANEL,
@@ -101,7 +101,7 @@ def _backward(
             backward_layer(weights, own, count, h, dh, d_out, stars, np.float32(0.0))
 
 
-@_entry_point
+@entry_point
 def _train(
     sizes: Sizes,
     rows: np.ndarray,
@@ -145,7 +145,7 @@ def _train(
         _adam(weights, size, steps_before + step + 1, rates[step], clip, decay)
 
 
-@_entry_point
+@entry_point
 def _predict(
     sizes: Sizes,
     rows: np.ndarray,

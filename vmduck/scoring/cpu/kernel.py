@@ -45,7 +45,7 @@ from vmduck.scoring.training import BETA1, BETA2, CLIP_EPSILON, EPSILON
 _TINY = 1e-30  # Adam's moments for a dead unit would otherwise decay into slow denormals
 
 
-def _entry_point(function: Callable[..., Any]) -> Any:
+def entry_point(function: Callable[..., Any]) -> Any:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         # Beside a read-only install, numba turns to the user's cache folder.
@@ -186,7 +186,7 @@ def _adam(state: Floats, size: int, step: int, rate: float, clip: float, decay: 
         store(weights, at, w - mean * rate / (sqrt(square * correction) + EPSILON))
 
 
-@_entry_point
+@entry_point
 def train(
     sizes: Sizes,
     rows: np.ndarray,
@@ -229,7 +229,7 @@ def train(
         _adam(weights, size, steps_before + step + 1, rates[step], clip, decay)
 
 
-@_entry_point
+@entry_point
 def log_prob(
     sizes: Sizes,
     rows: np.ndarray,

@@ -18,6 +18,7 @@ from vmduck.scoring.cpu.simd import (
     exponent,
     if_less,
     load,
+    load_eight,
     load_half,
     splat,
     splat_half,
@@ -29,7 +30,7 @@ from vmduck.scoring.cpu.simd import (
 )
 
 TILE = 128  # stars at a time: one layer's activations then fit in the L1 cache
-STRIDE = TILE + LANES  # not a power of two, so that rows fall in different cache sets
+STRIDE = TILE + 16  # a cache line more, so that rows fall in different cache sets
 PANEL = 4
 
 # numba's pointers and vectors
@@ -163,4 +164,4 @@ def add_gradient(grad: Floats, panels: Ints, count: int, x: Floats, dy: Floats, 
                 value = load_half(rows, 3 * STRIDE + star)
                 d0, d1 = d0 + value * x0, d1 + value * x1
             at = PANEL + PANEL * unit
-            store(out, at, load_half(out, at) + totals((a0, b0, c0, d0, a1, b1, c1, d1)))
+            store(out, at, load_eight(out, at) + totals((a0, b0, c0, d0, a1, b1, c1, d1)))

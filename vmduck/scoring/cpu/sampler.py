@@ -7,7 +7,7 @@ import numpy as np
 
 from vmduck.scoring.cpu.classifier import forward_block
 from vmduck.scoring.cpu.compiled import CompiledFlow, _checked
-from vmduck.scoring.cpu.kernel import _entry_point, _gather
+from vmduck.scoring.cpu.kernel import _gather, entry_point
 from vmduck.scoring.cpu.layout import Sizes
 from vmduck.scoring.cpu.primitives import STRIDE, TILE, exp_negative, log_one_plus
 from vmduck.scoring.cpu.simd import LANES, advance, if_less, load, pointer, splat, store
@@ -24,7 +24,7 @@ class Sampler(CompiledFlow):
         return out
 
 
-@_entry_point
+@entry_point
 def _invert(
     sizes: Sizes,
     rows: np.ndarray,

@@ -10,10 +10,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16  # two AVX registers or four of NEON, which also hides their latency
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# Two registers of AVX-512 or AVX, or four of NEON, which also hides their latency.
+LANES = 32 if "+avx512f" in _FEATURES else 16
 HALF = LANES // 2
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
@@ -31,7 +34,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.lanes))
 
 
-_FULL, _HALF = Vector(LANES), Vector(HALF)
+_FULL, _HALF, _EIGHT = Vector(LANES), Vector(HALF), Vector(8)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
@@ -115,6 +118,7 @@ def _makers(kind: Vector) -> tuple[Any, Any]:
 
 load, splat = _makers(_FULL)
 load_half, splat_half = _makers(_HALF)
+load_eight = _makers(_EIGHT)[0]
 
 
 @intrinsic
@@ -141,39 +145,40 @@ def sqrt(_: Any, vector: Any) -> Any:
     return vector(vector), _lanewise(build)
 
 
+def _folded(builder: Any, a: Any, lanes: int) -> Any:
+    """Add the halves of a vector until it has this many lanes."""
+    while (n := a.type.count) > lanes:
+        a = builder.fadd(*(_shuffle(builder, a, a, [*range(i, i + n // 2)]) for i in (0, n // 2)))
+    return a
+
+
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a = args[0]
-        while (n := a.type.count) > 1:
-            halves = (_shuffle(builder, a, a, [*range(i, i + n // 2)]) for i in (0, n // 2))
-            a = builder.fadd(*halves)
-        return builder.extract_element(a, _INT(0))
+        return builder.extract_element(_folded(builder, args[0], 1), _INT(0))
 
     return types.float32(vector), generate
 
 
 @intrinsic
 def totals(_: Any, eight: Any) -> Any:
-    """The sums of a tuple of eight half vectors, as one half vector."""
+    """The sums of a tuple of eight half vectors, as one vector of eight."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         parts = cgutils.unpack_tuple(builder, args[0])
         # Each round adds two shuffles of a pair; only the last crosses 128-bit lanes.
-        for left, right in (
-            ([0, 9, 2, 11, 4, 13, 6, 15], [1, 8, 3, 10, 5, 12, 7, 14]),
-            ([0, 1, 10, 11, 4, 5, 14, 15], [2, 3, 8, 9, 6, 7, 12, 13]),
-            ([0, 1, 2, 3, 12, 13, 14, 15], [4, 5, 6, 7, 8, 9, 10, 11]),
-        ):
+        for bit in (1, 2, 4):
+            left = [HALF + i if i & bit else i for i in range(HALF)]
+            right = [HALF + i - bit if i & bit else i + bit for i in range(HALF)]
             parts = [
                 builder.fadd(_shuffle(builder, a, b, left), _shuffle(builder, a, b, right))
                 for a, b in zip(parts[::2], parts[1::2], strict=True)
             ]
-        return parts[0]
+        return _folded(builder, parts[0], 8)
 
-    return _HALF(eight), generate
+    return _EIGHT(eight), generate
 
 
 _INTS = ir.VectorType(_INT, LANES)
