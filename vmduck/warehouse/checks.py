@@ -32,6 +32,7 @@ _ROW_BY_ROW = re.compile(
     r"expect_column_(pair_values_.*|values_to_(not_)?be_(between|in_set|null))"
 )
 _KEY_HASH = "key_hash"  # one 64-bit column is checked many times faster than a compound key
+_WIDER = {"float32": "float64", "int32": "int64"}
 _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its active batch in shared state
 
 
@@ -109,6 +110,10 @@ def load_checks() -> None:
 
 
 def _failures(frame: Any, expectations: list[dict[str, Any]]) -> list[tuple[dict[str, Any], list]]:
+    # Great Expectations compares narrower numbers one by one, in Python.
+    frame = frame.astype(
+        {name: _WIDER[str(t)] for name, t in frame.dtypes.items() if str(t) in _WIDER}
+    )
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         batch = _batch_definition().get_batch({"dataframe": frame})
@@ -143,7 +148,9 @@ def _batch_definition() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.execution_engine import pandas_execution_engine
 
+    pandas_execution_engine.HASH_THRESHOLD = 0  # it would hash every table, for no reader
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("vmduck").add_dataframe_asset("table")
