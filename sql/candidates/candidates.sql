@@ -5,7 +5,7 @@ SELECT
     significance::DOUBLE AS significance,  -- √(2 ln L), less the cost of a freer track. See expected_false
     expected_false::DOUBLE AS expected_false,  -- False ones expected to stand out as far, in all the searched sky
     n_stars::DOUBLE AS n_stars,  -- Sum of its membership probabilities
-    n_patches::BIGINT AS n_patches,  -- Patches that fitted a piece of it
+    n_patches::BIGINT AS n_patches,  -- Patches whose tile fitted a piece of it
     ra::DOUBLE AS ra,  -- Right ascension of the middle of its track [deg]
     dec::DOUBLE AS dec,  -- Declination there [deg]
     pmra::DOUBLE AS pmra,  -- Proper motion in RA there, times cos Dec [mas/yr]

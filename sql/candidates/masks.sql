@@ -1,4 +1,5 @@
--- Discs over clusters and dwarfs. Track fits leave these out, and keep the rest of a window.
+-- Discs over clusters and dwarfs, in each patch that has a tile.
+-- Track fits leave these out, and keep the rest of a window.
 -- One row per (patch_id, phi, lam). Built for each patch.
 WITH clouds (ra, dec, radius) AS (
     VALUES (80.9, -69.8, 10.0), (13.2, -72.8, 5.0)
@@ -35,5 +36,5 @@ SELECT
     round(lam, 2)::DOUBLE AS lam,  -- Patch latitude of the centre [deg]
     round(max(radius), 2)::DOUBLE AS radius  -- Radius [deg]
 FROM discs
-WHERE $track_mask_radius > 0
+WHERE $tiled AND $track_mask_radius > 0
 GROUP BY 1, 2, 3

@@ -11,16 +11,17 @@ WITH members AS (
 ),
 
 -- How far a star got: 1 if the cut in G stopped it, 2 if a later one did, and 3 to the search.
+-- Its tile may be that of a patch in which it is not central.
 steps AS (
     SELECT
         source_id,
-        if(bright, 2, 1) AS step,
-        has_colour,
-        has_parallax AND has_parallax_error AS needs_parallax,
+        if(central, if(bright, 2, 1), NULL) AS step,
+        has_colour OR NOT central AS has_colour,
+        (has_parallax AND has_parallax_error) OR NOT central AS needs_parallax,
         patch_id IN (SELECT patch_id FROM track_stars WHERE kept_share < 1) AS thinned
     FROM star_cuts
     JOIN patch_features USING (patch_id)
-    WHERE central
+    WHERE central OR thinned
     UNION ALL
     SELECT source_id, 3, true, true, false FROM track_stars
 ),
@@ -31,7 +32,7 @@ furthest AS (
         max(step) AS step,
         bool_and(has_colour) AS needs_colour,
         bool_and(needs_parallax) AS needs_parallax,
-        bool_and(thinned) AS thinned
+        bool_or(thinned) AS thinned
     FROM steps
     GROUP BY source_id
 ),

@@ -27,7 +27,7 @@ def test_a_table_remade_with_the_same_rows_leaves_the_rest_fresh(copy):
 def test_the_same_input_gives_the_same_tables_whatever_the_row_order(built, small_sky, tmp_path):
     shuffled = small_sky.stars.to_pandas().sample(frac=1, random_state=0)
     shuffled.to_parquet(tmp_path / "s.parquet", index=False)
-    vmduck.build(tmp_path / "w", tmp_path / "s.parquet", patches=CENTRES[1:], settings=QUICK)
+    vmduck.build(tmp_path / "w", tmp_path / "s.parquet", patches=CENTRES, settings=QUICK)
     again = {
         key: checksum for key, checksum in published(tmp_path / "w").items() if key[1] != "sky"
     }

@@ -23,16 +23,17 @@ def ramp(dec):
     return (dec + 40) / 200
 
 
-def reddened(folder, source):
-    settings = {"dust.source": source}
-    return vmduck.build(folder, patches=CENTRES[:1], settings=settings, until="track_stars").made
+def reddened(folder, source, until="track_stars"):
+    settings = {"dust.source": source, "track.scan_seeds": 0}
+    return vmduck.build(folder, patches=CENTRES[:1], settings=settings, until=until).made
 
 
 def test_a_map_moves_the_colour_cut_of_tracks_alone_and_counts_by_its_contents(copy, tmp_path):
     dec = hp.pix2ang(16, np.arange(12 * 16**2), nest=True, lonlat=True)[1]
     table = pd.DataFrame({"pixel": np.arange(len(dec)), "ebv": ramp(dec)})
     table.to_parquet(tmp_path / "it's.parquet")
-    assert set(reddened(copy, tmp_path / "it's.parquet")) == {"reddening", "track_stars"}
+    made = reddened(copy, tmp_path / "it's.parquet").keys()
+    assert {"reddening", "track_stars"} <= made and not {"fiducial_stars", "scores"} & made
     cells, stars = frame(copy, PLACED), frame(copy, "FROM track_stars")
     np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.002)
     np.testing.assert_allclose(stars.map_ebv, ramp(stars.dec), atol=0.003)
@@ -48,6 +49,7 @@ def test_a_map_moves_the_colour_cut_of_tracks_alone_and_counts_by_its_contents(c
 def test_a_column_is_used_where_the_stars_have_one(small_sky, tmp_path):
     stars = small_sky.stars.to_pandas()[::3]
     vmduck.ingest(tmp_path, stars.assign(ebv=ramp(stars.dec)))
+    vmduck.build(tmp_path, settings={"search.min_stars": 999_999}, until="stars")
     reddened(tmp_path, "column")
     found = frame(tmp_path, "FROM track_stars")
     np.testing.assert_allclose(found.map_ebv, ramp(found.dec), atol=0.004)
@@ -57,7 +59,7 @@ def test_dustmaps_is_asked_in_its_own_terms(copy, monkeypatch):
     """With a stand-in for the package, whose maps cannot be downloaded in a test."""
     stand_in = SimpleNamespace(SFDQuery=lambda: lambda place: ramp(place.dec.deg))
     monkeypatch.setitem(sys.modules, "dustmaps.sfd", stand_in)
-    reddened(copy, "dustmaps:sfd")
+    reddened(copy, "dustmaps:sfd", "reddening")
     dust._query.cache_clear()
     cells = frame(copy, PLACED)
     np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.001)

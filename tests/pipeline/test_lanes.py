@@ -10,7 +10,9 @@ import vmduck
 from tests.helpers import frame
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars
+from vmduck.pipeline.stages import searched_cells
+from vmduck.pipeline.stages.lanes import AllStars, Dust
+from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.search.tracks.whole.stars import ALONG, Lane
 from vmduck.warehouse.table import File
 
@@ -70,19 +72,14 @@ def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole, monkeypa
     assert not len(read(lane, moving(0.1, 1.0))[0])
 
 
-def test_a_star_in_two_patches_is_read_once_with_a_background_between_theirs(built):
+def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_alone(built):
     snapshot = open_snapshot(built)
-    tables = {
-        t: files(snapshot, snapshot.parts[t].items()) for t in ("track_stars", "track_background")
-    }
-    read = SearchedStars.of(tables, pa.table(frame(built, "FROM patches")), 10.0)
-    stars = frame(
-        built,
-        """SELECT source_id, ra, dec, min(pm_density) AS low, max(pm_density) AS high
-        FROM track_stars JOIN track_background USING (patch_id, source_id)
-        GROUP BY ALL ORDER BY 1""",
-    )
+    read = SearchedStars.of(files(snapshot, snapshot.parts["searched_stars"].items()))
+    stars = frame(built, "FROM track_stars JOIN track_background USING (patch_id, source_id)")
     lane, wanted = lane_and_mask(GreatCircle((0, -20), (20, 68)), stars.ra, stars.dec)
-    found, stars = read(lane), stars[wanted]
-    assert list(found.source_id) == list(stars.source_id) and (stars.low < stars.high).any()
-    assert ((found.pm_density > stars.low * 0.999) & (found.pm_density < stars.high * 1.001)).all()
+    searched_cells.forget_cells()
+    found = read(lane)
+    assert sorted(zip(found.source_id, found.pm_density, strict=True)) == sorted(
+        zip(stars.source_id[wanted], stars.pm_density[wanted], strict=True)
+    )
+    assert wanted.sum() < searched_cells._cell.cache.currsize < 2.3 * wanted.sum() < len(stars)

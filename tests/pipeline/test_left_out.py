@@ -8,6 +8,8 @@ import vmduck
 from tests.helpers import frame, rows
 from tests.pipeline.test_searched import field
 
+NO_SEEDS = {"search.min_stars": 999_999, "track.scan_seeds": 0}
+
 
 def test_overfull_windows_and_a_magellanic_cloud_are_left_out_and_named(tmp_path):
     stars = field(6000).eval("ra = 80.9 + 2 * (ra - 100)").eval("dec = dec - 59")
@@ -17,7 +19,7 @@ def test_overfull_windows_and_a_magellanic_cloud_are_left_out_and_named(tmp_path
     ((full,),) = rows(tmp_path, "SELECT count(*) FROM pm_windows WHERE n_stars > 2000")
     assert f"skips {full} windows" in warnings and "Magellanic Cloud" in warnings
 
-    vmduck.build(tmp_path, until="track_stars")
+    vmduck.build(tmp_path, settings=NO_SEEDS, until="track_stars")
     lmc = SkyCoord(80.9, -69.8, unit="deg")
     beyond = SkyCoord(stars.ra, stars.dec, unit="deg").separation(lmc).deg - 10
     searched = stars.source_id.isin(frame(tmp_path, "FROM track_stars").source_id)
@@ -29,7 +31,7 @@ def test_a_crowded_patch_loses_only_stars_of_its_commonest_kinds_and_says_so(tmp
     common, rng = np.arange(len(stars)) % 10 > 0, np.random.default_rng(0)
     stars["phot_g_mean_mag"] = np.where(common, 19.2, rng.uniform(14, 19, len(stars)))
     stars["bp_rp"] = np.where(common, 0.95, rng.uniform(0, 1.6, len(stars)))
-    settings = {"dust.source": "none", "track.mask_radius": 0}
+    settings = {"dust.source": "none", "track.mask_radius": 0} | NO_SEEDS
     whole = vmduck.build(
         tmp_path, stars, patches=[(100, 0)], settings=settings, until="track_stars"
     )

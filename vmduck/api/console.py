@@ -4,15 +4,17 @@ import logging
 import sys
 import time
 from collections.abc import Mapping
+from threading import Lock
 from typing import Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from vmduck.warehouse.progress import Reporter, duration
+from vmduck.warehouse.time_left import TimeLeft
 from vmduck.warehouse.workspace import SKY
 
-_LOG_INTERVAL, _NOTEBOOK_INTERVAL = 10.0, 0.25  # s
+_LOG_INTERVAL, _SCREEN_INTERVAL = 10.0, 0.25  # s
 _log = logging.getLogger("vmduck")
 
 
@@ -40,9 +42,8 @@ class ConsoleReporter(Reporter):
             transient=True,
             redirect_stdout=False,
         )
-        self._costs: Mapping[str, Mapping[str, float]] = {}
+        self._plan, self._lock = TimeLeft({}, 0.0), Lock()
         self._bar_of: dict[str, TaskID] = {}
-        self._done: dict[str, dict[str, float]] = {}
         self._started = self._logged = 0.0
 
     def __enter__(self) -> Self:
@@ -60,31 +61,41 @@ class ConsoleReporter(Reporter):
         self._say(logging.WARNING, message, f"Warning: {message}", "yellow")
 
     def plan(self, costs: Mapping[str, Mapping[str, float]]) -> None:
-        self._costs = {name: steps for name, steps in costs.items() if steps}
-        self._done = {name: {} for name in self._costs}
         self._started, self._logged = time.monotonic(), 0.0
+        self._plan = TimeLeft(costs, self._started)
         for bar in self._bar_of.values():
             self._bars.remove_task(bar)
         self._bar_of = {}
-        if not self._costs:
+        if not any(costs.values()):
             self.note("Every table is fresh.")
         elif self._console.is_terminal and not self._quiet:
             self._bars.start()
 
+    def revise(self, partition: str, step: str, cost: float) -> None:
+        with self._lock:
+            self._plan.revise(partition, step, cost)
+
     def advance(self, partition: str, step: str, done: float) -> None:
-        if self._quiet or step not in self._costs.get(partition, {}):
+        if self._quiet or (partition, step) not in self._plan:
             return
-        self._done[partition][step] = done * self._costs[partition][step]
+        with self._lock:
+            self._plan.advance(partition, step, done, now := time.monotonic())
+            in_log = not (self._console.is_terminal or self._in_notebook)
+            if now - self._logged > (_LOG_INTERVAL if in_log else _SCREEN_INTERVAL):
+                self._logged = now
+                self._show(partition, step, now - self._started)
+
+    def _show(self, partition: str, step: str, elapsed: float) -> None:
         label = f"{'all patches' if partition == SKY else f'patch {partition}'}: {step}"
-        share, now = self._share(*self._costs), time.monotonic()
-        elapsed = now - self._started
-        settled = elapsed > 5 and 0 < share < 1
-        left = f"about {duration(elapsed * (1 - share) / share)} left" if settled else ""
+        share, seconds = self._plan.share(), self._plan.seconds()
+        left = f"about {duration(seconds)} left" if seconds and elapsed > 5 else ""
         if self._console.is_terminal:
             self._draw("", "build", share, left)
-            self._draw(partition, label, self._share(partition), "")
-        elif now - self._logged > (_NOTEBOOK_INTERVAL if self._in_notebook else _LOG_INTERVAL):
-            self._logged = now
+            self._draw(partition, label, self._plan.share(partition), "")
+            for name, bar in self._bar_of.items():
+                if name and self._plan.share(name) >= 1:
+                    self._bars.update(bar, visible=False)
+        else:
             show = self._rewrite if self._in_notebook else self._console.print
             show(f"[{share:4.0%}] {label}{', ' if left else ''}{left}")
 
@@ -110,10 +121,6 @@ class ConsoleReporter(Reporter):
             sys.stderr.write("\r" + line.ljust(len(self._line)) + ("" if line else "\r"))
             sys.stderr.flush()
             self._line = line
-
-    def _share(self, *partitions: str) -> float:
-        done = sum(sum(self._done[name].values()) for name in partitions)
-        return done / sum(sum(self._costs[name].values()) for name in partitions)
 
     def _draw(self, name: str, label: str, share: float, left: str) -> None:
         if name not in self._bar_of:

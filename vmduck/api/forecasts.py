@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vmduck.pipeline.forecast import Work, wall_seconds
+from vmduck.pipeline.forecast import Work
 from vmduck.query.display import Block, Displayed, Rows
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import duration
@@ -17,7 +17,7 @@ class Forecast(Displayed):
 
     @property
     def seconds(self) -> float:
-        return wall_seconds(self.work, self.machines.workers or 1) if self.work else 0.0
+        return sum((item.seconds for item in self.work), 0.0)
 
     @property
     def bytes(self) -> float:

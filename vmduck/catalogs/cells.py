@@ -10,7 +10,7 @@ from vmduck.geometry import unit_vectors
 
 N_CELLS = 360 * 180
 CELL_SQL = "(least(floor(dec) + 90, 179) * 360 + floor(ra))::INTEGER"  # needs 0 <= ra < 360
-_HALF_DIAGONAL = 0.71  # deg
+HALF_DIAGONAL = 0.71  # deg
 
 
 @cache
@@ -26,14 +26,14 @@ def cells_within(ra: float, dec: float, radius: float) -> np.ndarray:
 
 def cells_near(ra: float, dec: float, radius: float) -> np.ndarray:
     """Every cell that a cone can touch."""
-    return cells_within(ra, dec, radius + _HALF_DIAGONAL)
+    return cells_within(ra, dec, radius + HALF_DIAGONAL)
 
 
 def cells_inside(ra: float, dec: float, radius: float) -> np.ndarray:
     """Cells that lie wholly in a cone."""
-    if radius <= _HALF_DIAGONAL:
+    if radius <= HALF_DIAGONAL:
         return np.empty(0, dtype=int)
-    return cells_within(ra, dec, radius - _HALF_DIAGONAL)
+    return cells_within(ra, dec, radius - HALF_DIAGONAL)
 
 
 def encode_cells(cells: np.ndarray) -> str:

@@ -33,7 +33,7 @@ DeviceOption = Annotated[
     str, typer.Option(help="Where flows train: auto, cpu, cuda, mps or torch-cpu.")
 ]
 WorkersOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Search patches in N processes on this machine.")
+    int | None, typer.Option(metavar="N", help="Search on N Dask workers on this machine.")
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Search patches on this Dask cluster.")

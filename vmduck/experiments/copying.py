@@ -17,6 +17,8 @@ def copy_workspace(source: Workspace, folder: Path) -> Workspace:
     parts = [part for own in manifest.sources.values() for part in own]
     parts += [part for own in published.values() for part in own.values()]
     spares = {f"kept/{path.name}" for path in source.folder.glob("kept/*.parquet")}
+    checkpoints = source.folder.glob("checkpoints/*/*/*.npz")
+    spares |= {path.relative_to(source.folder).as_posix() for path in checkpoints}
     for file in {part.file for part in parts if part.file} | spares:
         if not (source.folder / file).is_file():
             continue  # the copy's build restores it, or says what is lost

@@ -25,6 +25,7 @@ from vmduck.pipeline.building import run_build
 from vmduck.pipeline.graph import open_snapshot, tasks, workspace_graph
 from vmduck.pipeline.measured.storing import mend_measured, store_rows, stored_rows
 from vmduck.pipeline.measured.tables import STABILITY_RUNS, Row
+from vmduck.pipeline.plan import Plan
 from vmduck.pipeline.readiness import require_built
 from vmduck.pipeline.stages import scores
 from vmduck.pipeline.stages.arrays import derived_seed
@@ -138,12 +139,10 @@ def _repeat(
         child = copy_workspace(workspace, scratch)
         job = Job(child, lambda _: graph, _TARGETS, Hardware(available_cores(), device))
         work = [t for t in tasks(child.manifest(), values) if t.partition in {*plan.patches, SKY}]
-        reporter.plan(
-            {
-                t.partition: {s.name: s.cost for s in steps if s.per_patch != (t.partition == SKY)}
-                for t in work
-            }
-        )
+        todo = {
+            t.partition: [s for s in steps if s.per_patch != (t.partition == SKY)] for t in work
+        }
+        reporter.plan(Plan(child, child.manifest(), work, todo).costs)
         for task in work:
             if error := job.run(task, reporter).error:
                 raise VmduckError(f"Retraining failed for {describe(task.partition)}: {error}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +11,26 @@ from vmduck.errors import VmduckError
 from vmduck.pipeline.diagnosis import warnings_for
 from vmduck.pipeline.dust import require_readable
 from vmduck.pipeline.graph import open_snapshot, star_files, tasks, workspace_graph
-from vmduck.pipeline.limits import star_counts
 from vmduck.pipeline.measured.storing import mend_measured
-from vmduck.pipeline.memory import memory_warning, pairable
+from vmduck.pipeline.memory import memory_share, memory_warning, most_workers
 from vmduck.pipeline.naming.keeping import mend
 from vmduck.pipeline.naming.recording import run_sky
 from vmduck.pipeline.patches import choose_patches
+from vmduck.pipeline.plan import Plan, Stale
 from vmduck.pipeline.summary import search_summary
 from vmduck.query.display import Block, Displayed
-from vmduck.scoring.gpu_slots import own_device
+from vmduck.scoring.gpu_slots import device_share, own_device
 from vmduck.settings.file import SettingsFile, flatten
-from vmduck.warehouse.executors import Machines, available_cores, run_patches, spreading
-from vmduck.warehouse.freshness import stale_steps
+from vmduck.warehouse.executors import Machines, available_cores, workers_for
+from vmduck.warehouse.freshness import Task, stale_steps
 from vmduck.warehouse.jobs import Job, Outcome
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.runner import Hardware, describe
 from vmduck.warehouse.snapshot import Snapshot
+from vmduck.warehouse.workers import Load
 from vmduck.warehouse.workspace import SKY, Workspace
 
-THIS_PROCESS = Machines()
+THIS_MACHINE = Machines()
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +81,7 @@ def run_build(
     reporter: Reporter,
     *,
     until: str | None = None,
-    machines: Machines = THIS_PROCESS,
+    machines: Machines = THIS_MACHINE,
 ) -> BuildResult:
     if not files:
         Workspace.open(workspace.folder)
@@ -100,31 +101,52 @@ def run_build(
         _update_patches(workspace, config, reporter)
         config.save()
 
-        *patches, sky = work = tasks(workspace.manifest(), config.values)
+        work = tasks(workspace.manifest(), config.values)
         stale = stale_steps(workspace, graph, work, steps, thorough=True)
-        costs = {name: {s.name: s.cost for s in todo} for name, todo in stale.items()}
-        costs[SKY] |= {s.name: s.cost * len(patches) for s in stale[SKY] if s.scans}
-        reporter.plan(costs)
         hardware = Hardware(available_cores(), machines.device)
         job = Job(workspace, workspace_graph, targets, hardware, own_device)
-        todo = [task for task in patches if stale[task.partition]]
-        stars = star_counts(workspace.manifest(), (task.partition for task in todo))
-        if warning := memory_warning(stars):
-            reporter.warn(warning)
-        outcomes = list(run_patches(job, todo, reporter, machines, pairable(stars)))
-        if stale[SKY] and not any(outcome.error for outcome in outcomes):
-            with spreading(job, reporter, machines) as shared:
-                outcomes.append(run_sky(shared, sky, reporter))
+        outcomes = _make(job, work, stale, reporter, machines)
         tried = sorted(key for key in changes if not key.startswith("patch."))
         if tried and outcomes and all(outcome.error for outcome in outcomes):
             config.undo()
             reporter.note(f"These changes did not work, and are not kept: {', '.join(tried)}.")
-        _raise_failures(outcomes, len(patches))
+        _raise_failures(outcomes, len(work) - 1)
         warnings = warnings_for(Snapshot(workspace, graph), config.values)
     for warning in warnings:
         reporter.warn(warning)
     made = [table for outcome in outcomes for table in outcome.made]
     return BuildResult(workspace.folder, {table: made.count(table) for table in made}, warnings)
+
+
+def _make(
+    job: Job, work: Sequence[Task], stale: Stale, reporter: Reporter, machines: Machines
+) -> list[Outcome]:
+    """The stale steps of each patch, and then, if none failed, those of the sky."""
+    *patches, sky = work
+    plan = Plan(job.workspace, job.workspace.manifest(), work, stale)
+    reporter.plan(plan.costs)
+    todo = [task for task in patches if stale[task.partition]]
+    stars = {task.partition: plan.stars[task.partition] for task in todo}
+    if warning := memory_warning(stars):
+        reporter.warn(warning)
+    training = any(step.name == "scores" for task in todo for step in stale[task.partition])
+    gpu_share = device_share(machines.device) if training else 0
+    loads = [
+        Load(task, sum(plan.costs[name].values()), max(memory_share(stars[name]), gpu_share))
+        for task, name in zip(todo, stars, strict=True)
+    ]
+    # The longest go first, so that the cores end together, and the tiles soon tell what lies ahead.
+    loads.sort(key=lambda load: -load.cpu_seconds)
+    outcomes = []
+    with workers_for(job, reporter, machines, most_workers()) as workers:
+        for outcome in workers.run(loads):
+            outcomes.append(outcome)
+            if not outcome.error:
+                plan.learn_from(outcome.partition, reporter)
+        if stale[SKY] and not any(outcome.error for outcome in outcomes):
+            hardware = replace(job.hardware, spread=workers.spread)
+            outcomes.append(run_sky(replace(job, hardware=hardware), sky, reporter))
+    return sorted(outcomes, key=lambda outcome: outcome.partition)
 
 
 def _restore_sources(workspace: Workspace, reporter: Reporter, radius: float) -> None:

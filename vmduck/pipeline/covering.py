@@ -37,7 +37,7 @@ def cover(
     if len(centres) or len(kept):
         return centres
     fullest = places[_stars_near(places, counts, places, radius).argmax()]
-    return _middle(places[_distances(places, fullest[None]) < radius])[None]
+    return middle(places[_distances(places, fullest[None]) < radius])[None]
 
 
 def _chord(angle: float) -> float:
@@ -78,7 +78,7 @@ def _groups(places: np.ndarray, radius: float) -> list[np.ndarray]:
 
 
 def _discs(places: np.ndarray, radius: float) -> np.ndarray:
-    alone = _middle(places)[None]
+    alone = middle(places)[None]
     if _distances(places, alone).max() <= _FITTED * radius:  # it has no neighbour to overlap
         return alone
     claimed = _CLAIMED * radius
@@ -111,11 +111,11 @@ def _balanced(places: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Move each centre to the middle of the places that are nearest to it."""
     for _ in range(_ROUNDS if len(centres) <= _MOST_REBALANCED else 1):
         nearest = KDTree(centres).query(places)[1]
-        centres = np.array([_middle(places[nearest == index]) for index in np.unique(nearest)])
+        centres = np.array([middle(places[nearest == index]) for index in np.unique(nearest)])
     return centres
 
 
-def _middle(places: np.ndarray) -> np.ndarray:
+def middle(places: np.ndarray) -> np.ndarray:
     """Nearly the centre of the smallest circle around them (Bădoiu & Clarkson 2003)."""
     centre = places[0]
     for step in range(2, 200):

@@ -7,36 +7,39 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from vmduck.catalogs.cells import cells_within
 from vmduck.errors import VmduckError
+from vmduck.pipeline import costs
 from vmduck.pipeline.graph import tasks, workspace_graph
 from vmduck.pipeline.limits import scaling_warnings
-from vmduck.pipeline.patches import choose_patches, stars_in_cells
+from vmduck.pipeline.memory import memory_share, most_workers
+from vmduck.pipeline.patches import choose_patches
+from vmduck.pipeline.plan import Plan
+from vmduck.pipeline.tiles import tiled
 from vmduck.settings.file import SettingsFile
 from vmduck.settings.recipe import Recipe
-from vmduck.warehouse.executors import Machines
+from vmduck.warehouse.executors import Machines, available_cores
 from vmduck.warehouse.freshness import Task, stale_steps
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.snapshot import Snapshot
-from vmduck.warehouse.table import Run, Step
+from vmduck.warehouse.table import Run
 from vmduck.warehouse.workspace import SKY, Workspace
 
-# Step costs are those of a patch with this many stars, on two cores. So are these sizes.
-_FULL_PATCH = 900_000
 _BYTES_PER_STAR = {
     "patch_members": 5,
     "star_cuts": 8,
     "scores": 13,
     "training_stars": 6,
-    "track_stars": 25,
-    "track_fits": 7,
 }
+_BYTES_PER_TILE_STAR = {"track_fits": 20}  # for each star of its patch
 _OTHER_BYTES_PER_STAR = 0.5
 _TRAINED_SHARE = 1 / 6  # of a patch's stars, near the fiducial region
+_BESIDES_TRAINING = 1.6  # scoring the stars adds to it
 
 
 @dataclass(frozen=True)
 class Work:
+    """`seconds` is its share of the time by the clock."""
+
     partition: str
     stars: int
     steps: list[str]
@@ -66,41 +69,50 @@ def forecast(
     if not todo:
         return []
 
-    cells = stars_in_cells(workspace, config.settings.patch.max_parallax)
-    stars = {task.partition: int(cells[cells_within(*_cone(task))].sum()) for task in work[:-1]}
-    training = [task for task in todo if any(s.name == "scores" for s in stale[task.partition])]
-    training.sort(key=lambda task: stars[task.partition])
-    train = _training_seconds(workspace, training[len(training) // 2], machines) if training else 0
+    plan, tiles = Plan(workspace, manifest, work, stale), tiled(manifest.patches)
+    slowness = costs.slowness()
+    seconds = {
+        name: {step: slowness * cost for step, cost in own.items()}
+        for name, own in plan.costs.items()
+    }
+    # The training is timed, as the recipe and the device decide its cost.
+    training = [task for task in todo if "scores" in seconds[task.partition]]
+    training.sort(key=lambda task: plan.stars[task.partition])
+    if training:
+        typical = training[len(training) // 2]
+        timed = _training_seconds(workspace, typical, machines.device)
+        timed /= plan.costs[typical.partition]["scores"]
+        for task in training:
+            seconds[task.partition]["scores"] = timed * plan.costs[task.partition]["scores"]
 
-    def seconds(step: Step, n: int) -> float:
-        if step.name == "scores":
-            return train
-        if step.name == "fitted_streams":
-            return step.cost * len(stars) / (machines.workers or 1)
-        scale = 0.3 + 0.7 * n / _FULL_PATCH if step.per_patch else 1 + len(stars) / 20
-        return step.cost * scale * (1.5 if machines.threads() == 1 else 1)
-
+    cores = _busy_cores(machines, [plan.stars[t.partition] for t in todo if t.partition != SKY])
     forecasts = []
     for task in todo:
-        own, n = stale[task.partition], stars.get(task.partition, 0)
-        size = n * sum(_BYTES_PER_STAR.get(step.name, _OTHER_BYTES_PER_STAR) for step in own)
-        time = sum(seconds(step, n) for step in own)
-        forecasts.append(Work(task.partition, n, [step.name for step in own], time, size))
+        name, n = task.partition, plan.stars.get(task.partition, 0)
+        sizes = _BYTES_PER_STAR | (_BYTES_PER_TILE_STAR if name in tiles else {})
+        size = n * sum(sizes.get(step, _OTHER_BYTES_PER_STAR) for step in seconds[name])
+        time = sum(seconds[name].values()) / (_busy_cores(machines, []) if name == SKY else cores)
+        time += slowness * costs.START_UP * (task is todo[0])
+        forecasts.append(Work(name, n, list(seconds[name]), time, size))
     return forecasts
 
 
-def wall_seconds(work: list[Work], workers: int) -> float:
-    patches = [item.seconds for item in work if item.partition != SKY]
-    sky = sum(item.seconds for item in work) - sum(patches)
-    return max([sum(patches) / workers, *patches]) + sky
+def _busy_cores(machines: Machines, stars: list[int]) -> float:
+    """While patches with these stars are built, or, given none, the whole fits."""
+    if machines.scheduler:  # its size is not known
+        return 1.0
+    at_once: float = machines.workers or most_workers()
+    if stars:
+        at_once = min(at_once, len(stars), max(1 // memory_share(int(np.median(stars))), 1))
+    return max(min(costs.BUSY_SHARE * available_cores(), costs.BUSY_ALONE * at_once), 1.0)
 
 
 def _cone(task: Task) -> tuple[float, float, float]:
     return task.settings["centre.ra"], task.settings["centre.dec"], task.settings["patch.radius"]
 
 
-def _training_seconds(workspace: Workspace, task: Task, machines: Machines) -> float:
-    """Count one typical patch's windows, and time a few training steps on this machine."""
+def _training_seconds(workspace: Workspace, task: Task, device: str) -> float:
+    """Count one typical patch's windows, and time a few training steps on one core."""
     from vmduck.scoring.score import estimate_seconds
 
     ra, dec, radius = _cone(task)
@@ -115,7 +127,7 @@ def _training_seconds(workspace: Workspace, task: Task, machines: Machines) -> f
     """
     given = {"ra": ra, "dec": dec, "radius": radius, "near": values["patch.max_parallax"]}
     graph = workspace_graph(workspace)
-    run = Run(values, machines.threads(), machines.device, lambda _: None, lambda _: None)
+    run = Run(values, 1, device, lambda _: None, lambda _: None)
     with Snapshot(workspace, graph).connect(["stars"]) as con:
         ((in_patch,),) = con.execute(query, given).fetchall()
         windows = pa.table(graph.maker["pm_windows"].make(con, run)[0])
@@ -125,4 +137,4 @@ def _training_seconds(workspace: Workspace, task: Task, machines: Machines) -> f
     share = 1 if recipe.train_on == "all" else _TRAINED_SHARE
     sizes = (counts * share).astype(int).tolist()
     n_stars = int(in_patch * share)
-    return estimate_seconds(n_stars, sizes, recipe, machines.threads(), machines.device)
+    return _BESIDES_TRAINING * estimate_seconds(n_stars, sizes, recipe, 1, device)

@@ -32,6 +32,7 @@ from vmduck.pipeline.stages import (
     tracks,
 )
 from vmduck.pipeline.targets import TARGETS
+from vmduck.pipeline.tiles import tile_values, tiled
 from vmduck.query.user_tables import with_user_tables
 from vmduck.settings.resources import SQL_DIR, SUITE_DIRS
 from vmduck.warehouse.freshness import Task
@@ -99,10 +100,11 @@ def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
     work = []
     for name, centre in manifest.patches.items():
         own = {f"centre.{key}": value for key, value in (_NO_EXCLUSIONS | centre).items()}
-        own |= patch_values(centre, values) | _CONSTANTS
+        own |= patch_values(centre, values) | tile_values(manifest.patches, name) | _CONSTANTS
         work.append(Task(name, own, {"stars": stars[name]}))
     sources = manifest.sources | usable_parts(search_graph(), manifest, values)
-    return [*work, Task(SKY, values, sources, tuple(manifest.patches))]
+    own = {**values, "tiles": [patch["id"] for patch in tiled(manifest.patches).values()]}
+    return [*work, Task(SKY, own, sources, tuple(manifest.patches))]
 
 
 def open_snapshot(folder: str | Path) -> Snapshot:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 _GB_A_MILLION, _LEAST_GB = 0.35, 1.0  # for a patch's stars, at the peak of its build
 _THINNED_FROM, _GB_BEYOND = 14, 0.07  # million stars; for each further million
-_PAIRED = (500_000, 8_000_000)  # stars. A smaller patch is too quick to gain.
+_USABLE = 0.5  # of the memory, for all the workers
+_GB_A_WORKER = 1.5  # while it fits whole streams
 
 
 def memory_warning(stars: Mapping[str, int]) -> str:
@@ -20,12 +21,13 @@ def memory_warning(stars: Mapping[str, int]) -> str:
     )
 
 
-def pairable(stars: Mapping[str, int]) -> set[str]:
-    """The patches of which two fit in half the memory."""
-    fewest, most = _PAIRED
-    return {
-        name for name, n in stars.items() if fewest <= n <= most and 4 * _needed(n) < _present()
-    }
+def memory_share(n_stars: int) -> float:
+    """What a patch needs, of the memory that patches built at once may share."""
+    return _needed(n_stars) / (_USABLE * _present())
+
+
+def most_workers() -> int:
+    return max(int(_USABLE * _present() / _GB_A_WORKER), 1)
 
 
 def _needed(n_stars: int) -> float:

@@ -10,6 +10,7 @@ from vmduck.errors import VmduckError
 from vmduck.geometry import to_radec, unit_vectors
 from vmduck.pipeline.graph import search_graph
 from vmduck.pipeline.limits import scale_limits
+from vmduck.pipeline.tiles import choose_tiles
 from vmduck.settings.file import flatten
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.progress import Reporter
@@ -36,9 +37,16 @@ _PLACES = """
 def choose_patches(
     workspace: Workspace, manifest: Manifest, settings: Settings, reporter: Reporter
 ) -> None:
-    """Set `manifest.patches`, each with any limits that are scaled for it."""
-    if manifest.meta.get(INHERITED) or manifest.meta.get(_HELD) == _choosing(settings):
-        return
+    """Set `manifest.patches`, each with any limits that are scaled for it, and any tile."""
+    earlier = dict(manifest.patches)
+    if not manifest.meta.get(INHERITED) and manifest.meta.get(_HELD) != _choosing(settings):
+        _place_patches(workspace, manifest, settings, reporter)
+    choose_tiles(manifest, earlier, settings.fiducial.radius, settings.patch.radius)
+
+
+def _place_patches(
+    workspace: Workspace, manifest: Manifest, settings: Settings, reporter: Reporter
+) -> None:
     manifest.meta.pop(_HELD, None)
     if manifest.meta.pop("patches_chosen_for", None):  # how earlier releases marked their choice
         radius = settings.fiducial.radius
@@ -130,17 +138,14 @@ def _cover_the_rest(
 
 def coverages(workspace: Workspace, patches: Centres, radius: float) -> dict[str, float]:
     """The share of a disc around each centre that holds stars."""
-    counts = stars_in_cells(workspace)
+    counts = _stars_in_cells(workspace)
     return {name: _coverage(counts, patch, radius) for name, patch in patches.items()}
 
 
-def stars_in_cells(workspace: Workspace, max_parallax: float = np.inf) -> np.ndarray:
-    query = f"""
-        SELECT {CELL_SQL} AS cell, count(*) AS n FROM stars
-        WHERE coalesce(parallax < ?, true) GROUP BY cell
-    """
+def _stars_in_cells(workspace: Workspace) -> np.ndarray:
+    query = f"SELECT {CELL_SQL} AS cell, count(*) AS n FROM stars GROUP BY cell"
     with Snapshot(workspace, search_graph()).connect(["stars"]) as con:
-        columns = con.execute(query, [max_parallax]).fetchnumpy()
+        columns = con.execute(query).fetchnumpy()
     return np.bincount(np.asarray(columns["cell"]), np.asarray(columns["n"]), N_CELLS)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import pyarrow as pa
 from vmduck.catalogs.cells import CELL_SQL, N_CELLS, cells_inside, cells_near
 from vmduck.pipeline.diagnosis import warnings_for
 from vmduck.pipeline.stages.arrays import stack
-from vmduck.pipeline.stages.tracks import _MIN_STARS as _FEWEST_TO_FIT
+from vmduck.pipeline.stages.tile_tables import MIN_STARS
+from vmduck.pipeline.tiles import tile_at
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.snapshot import Snapshot
 
@@ -34,15 +36,28 @@ class Account:
     patches_with_lines: int
     patches_with_fits: int
     sentences: list[str]
-    warnings: list[str]
+    snapshot: Snapshot
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return warnings_for(self.snapshot, SettingsFile(self.snapshot.workspace.folder).values)
+
+
+def patches_searched(snapshot: Snapshot) -> tuple[set[str], set[str]]:
+    """Those with lines, and those whose centre lies in a tile with track fits."""
+    parts = snapshot.parts
+    fitted = {name for name, part in parts["track_stars"].items() if part.rows >= MIN_STARS}
+    fitted |= {name for name, part in parts["track_background"].items() if part.rows}
+    tiles = tile_at(snapshot.manifest.patches, parts["track_fits"])
+    with_lines = {name for name, part in parts["lines"].items() if part.rows}
+    return with_lines, {name for name, tile in tiles.items() if tile in fitted}
 
 
 def search_account(snapshot: Snapshot) -> Account:
     values = SettingsFile(snapshot.workspace.folder).values
     patches, radius = snapshot.manifest.patches, values["fiducial.radius"]
-    lines, fits, fitted_to = (snapshot.parts[t] for t in ("lines", "track_fits", "track_stars"))
-    with_lines = {name for name, part in lines.items() if part.rows}
-    with_fits = {name for name in fits if fitted_to[name].rows >= _FEWEST_TO_FIT}
+    lines, fits = snapshot.parts["lines"], snapshot.parts["track_fits"]
+    with_lines, with_fits = patches_searched(snapshot)
     searched = [patches[name] for name in with_lines | with_fits]
 
     n_stars = sum(part.rows for part in snapshot.parts_of("stars"))
@@ -57,11 +72,11 @@ def search_account(snapshot: Snapshot) -> Account:
         ),
         *_not_run(
             "Track fits", len(patches), len(fits), len(with_fits),
-            f"they need {_FEWEST_TO_FIT} stars that pass the cuts",
+            f"they need {MIN_STARS} stars that pass the cuts",
         ),
     ]  # fmt: skip
     counts = n_stars, n_searched, len(patches), len(with_lines), len(with_fits)
-    return Account(*counts, sentences, warnings_for(snapshot, values))
+    return Account(*counts, sentences, snapshot)
 
 
 def _stars_within(snapshot: Snapshot, patches: Collection[Mapping[str, Any]], radius: float) -> int:

@@ -13,6 +13,12 @@ from filelock import FileLock, Timeout
 from vmduck.scoring.devices import automatic_device, cuda_devices
 
 
+def device_share(device: str) -> float:
+    """What a patch needs of the GPUs' memory, or 0 on the CPU. Its stacks are sized for two."""
+    chosen = automatic_device() if device == "auto" else device
+    return 0.0 if chosen.endswith("cpu") else 1 / max(len(cuda_devices()), 2)
+
+
 @contextmanager
 def own_device(device: str) -> Iterator[str]:
     """Turn "auto" or "cuda" into a GPU that no other worker holds, for as long as it is needed.

@@ -1,102 +1,90 @@
 """Run patches, and the parts of a sky's step, on Dask workers that share the workspace's folder."""
 
 import logging
-import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import partial
-from typing import Any, Self
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 from distributed import Client, KilledWorker, LocalCluster, as_completed, get_worker
 
 from vmduck.errors import VmduckError
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.jobs import Job, Outcome
-from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.progress import Forwarder, Reporter, relay
+from vmduck.warehouse.workers import Load, Workers
 
 _CONNECT_SECONDS = 10
-_PROGRESS_SECONDS = 1.0
-_BATCH = 8
 _DYING = "its workers kept dying. Give each more memory, or use fewer."
 
 
-def run_on_dask(
-    job: Job, tasks: Sequence[Task], reporter: Reporter, workers: int | None, scheduler: str | None
-) -> Iterator[Outcome]:
-    """Use the cluster at `scheduler`, or start `workers` processes on this machine.
+class Cluster(Workers):
+    """The cluster at `scheduler`, or `size` processes on this machine, joined when first needed.
 
     Dask gives the patch of a worker that dies to another, which goes on from its last table.
     """
-    with ExitStack() as stack:
-        client = _client(stack, reporter, workers, scheduler)
-        topic = f"vmduck-{uuid.uuid4().hex}"
-        client.subscribe_topic(topic, lambda event: _relay(reporter, *event[1]))
-        signature = job.load_graph(job.workspace).signature()
-        partitions = {
-            client.submit(_work, job, task, topic, signature, key=f"{topic}-{task.partition}"): (
-                task.partition
-            )
-            for task in tasks
-        }
-        for future in as_completed(partitions, loop=client.loop):
-            try:
-                yield future.result()
-            except KilledWorker:
-                yield Outcome(partitions[future], error=_DYING)
-            except OSError:  # a full disk would fail every other patch too
-                raise
-            except Exception as error:
-                reason = f"the cluster lost it ({type(error).__name__}: {error}). See its logs."
-                yield Outcome(partitions[future], error=reason)
-
-
-class Workers:
-    """A `map` over the cluster, which is started or joined only when there is work to share."""
 
     def __init__(
-        self, job: Job, reporter: Reporter, workers: int | None, scheduler: str | None
+        self, job: Job, reporter: Reporter, size: int | None, scheduler: str | None
     ) -> None:
-        self._job, self._stack, self._client = job, ExitStack(), None
-        self._options = reporter, workers, scheduler
-
-    def __enter__(self) -> Self:
-        return self
+        super().__init__(job, reporter)
+        self._size, self._scheduler, self._stack = size or 1, scheduler, ExitStack()
+        self._signature = job.load_graph(job.workspace).signature()
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        if len(items) < 2:
-            yield from map(function, items)
+    def run(self, loads: Sequence[Load]) -> Iterator[Outcome]:
+        if not loads:
             return
-        client = self._client = self._client or _client(self._stack, *self._options)
-        workspace, name = self._job.workspace, f"vmduck-{uuid.uuid4().hex}"
-        signature = self._job.load_graph(workspace).signature()
-        # Neighbouring items read the same files, so they go to one worker.
-        size = min(max(len(items) // (4 * max(len(client.nthreads()), 1)), 1), _BATCH)
-        futures = [
-            client.submit(
-                partial(_share, self._job, signature, function, items[k : k + size]),
-                key=f"{name}-{k}",
-            )
-            for k in range(0, len(items), size)
-        ]
-        for future in futures:
+        topic, hardware = f"vmduck-{uuid.uuid4().hex}", self.job.hardware
+        self._client.subscribe_topic(topic, lambda event: relay(self.reporter, *event[1]))
+        # A cluster's worker runs as many tasks at once as it has threads.
+        threads = 1 if self._scheduler else hardware.threads // min(self._size, len(loads))
+        job = replace(self.job, hardware=replace(hardware, threads=max(threads, 1)))
+        calls = [partial(_work, job, load.task, topic, self._signature) for load in loads]
+        for k, future in self._finished(calls):
+            partition = loads[k].task.partition
             try:
-                yield from future.result()
+                yield future.result()
+            except KilledWorker:
+                yield Outcome(partition, error=_DYING)
+            except OSError:  # a full disk would fail every other patch too
+                raise
+            except Exception as error:
+                reason = f"the cluster lost it ({type(error).__name__}: {error}). See its logs."
+                yield Outcome(partition, error=reason)
+
+    def spread(
+        self, function: Callable[[Any], Any], items: Sequence[Any], cpu_seconds: float
+    ) -> Iterator[tuple[int, Any]]:
+        if len(items) < 2:
+            yield from super().spread(function, items, cpu_seconds)
+            return
+        calls = [partial(_share, self.job, self._signature, function, item) for item in items]
+        for k, future in self._finished(calls):
+            try:
+                yield k, future.result()
             except KilledWorker:
                 raise VmduckError(_DYING) from None
 
+    def _finished(self, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+        """The index and future of each call as it ends. Earlier ones start first."""
+        client, name = self._client, f"vmduck-{uuid.uuid4().hex}"
+        futures = {
+            client.submit(call, key=f"{name}-{k}", priority=-k): k for k, call in enumerate(calls)
+        }
+        return ((futures[future], future) for future in as_completed(futures, loop=client.loop))
 
-def _client(
-    stack: ExitStack, reporter: Reporter, workers: int | None, scheduler: str | None
-) -> Any:
-    address = scheduler or stack.enter_context(_local_cluster(workers or 1))
-    client = stack.enter_context(_connect(address))
-    if not client.nthreads():
-        reporter.note("The cluster has no workers yet. Waiting for them; Ctrl-C stops.")
-    return client
+    @cached_property
+    def _client(self) -> Any:
+        address = self._scheduler or self._stack.enter_context(_local_cluster(self._size))
+        client = self._stack.enter_context(_connect(address))
+        if not client.nthreads():
+            self.reporter.note("The cluster has no workers yet. Waiting for them; Ctrl-C stops.")
+        return client
 
 
 def _local_cluster(workers: int) -> Any:
@@ -124,15 +112,13 @@ def _connect(address: Any) -> Any:
 def _work(job: Job, task: Task, topic: str, signature: str) -> Outcome:
     if reason := _unfit(job, signature):
         return Outcome(task.partition, error=reason)
-    return job.run(task, _Forwarder(get_worker(), topic))
+    return job.run(task, Forwarder(partial(get_worker().log_event, topic)))
 
 
-def _share(
-    job: Job, signature: str, function: Callable[[Any], Any], items: Sequence[Any]
-) -> list[Any]:
+def _share(job: Job, signature: str, function: Callable[[Any], Any], item: Any) -> Any:
     if reason := _unfit(job, signature):
         raise VmduckError(reason)
-    return [function(item) for item in items]
+    return function(item)
 
 
 def _unfit(job: Job, signature: str) -> str | None:
@@ -142,22 +128,3 @@ def _unfit(job: Job, signature: str) -> str | None:
     if job.load_graph(job.workspace).signature() != signature:
         return "a worker has another version of vmduck. Install the same one everywhere."
     return None
-
-
-def _relay(reporter: Reporter, method: str, *arguments: Any) -> None:
-    getattr(reporter, method)(*arguments)
-
-
-class _Forwarder(Reporter):
-    """Sends a worker's progress to the process that runs the build."""
-
-    def __init__(self, worker: Any, topic: str) -> None:
-        self._worker, self._topic, self._sent = worker, topic, 0.0
-
-    def note(self, message: str) -> None:
-        self._worker.log_event(self._topic, ["note", message])
-
-    def advance(self, partition: str, step: str, done: float) -> None:
-        if done == 1 or time.monotonic() - self._sent > _PROGRESS_SECONDS:
-            self._sent = time.monotonic()
-            self._worker.log_event(self._topic, ["advance", partition, step, float(done)])

@@ -1,15 +1,19 @@
 """Write a table so that equal rows give equal bytes, however they arrive."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vmduck.warehouse.queries import ROW_GROUP
 
 
-def write_rows(rows: pa.RecordBatchReader, path: Path, *, to_keep: bool) -> None:
+def write_rows(
+    rows: pa.RecordBatchReader, path: Path, *, to_keep: bool, grouped_by: str | None = None
+) -> None:
     """A file that is not to keep is left uncompressed."""
     schema = rows.schema
     few = [name for name in schema.names if name.endswith("_id") and name != "source_id"]
@@ -19,7 +23,14 @@ def write_rows(rows: pa.RecordBatchReader, path: Path, *, to_keep: bool) -> None
     options = {"compression": "none"} | options
     with pq.ParquetWriter(path, schema, use_dictionary=few, **options) as writer:
         for group in _row_groups(rows):
-            writer.write_table(group.combine_chunks())
+            for part in _runs(group, grouped_by) if grouped_by else [group]:
+                writer.write_table(part.combine_chunks())
+
+
+def _runs(rows: pa.Table, column: str) -> list[pa.Table]:
+    """Those of equal values."""
+    starts = np.flatnonzero(np.diff(rows[column].to_numpy())) + 1
+    return [rows[start:end] for start, end in pairwise([0, *starts.tolist(), len(rows)])]
 
 
 def _is_source_id(field: pa.Field) -> bool:

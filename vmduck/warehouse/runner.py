@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from vmduck.errors import VmduckError
 from vmduck.files import checksum
+from vmduck.warehouse.checkpoints import Checkpoints
 from vmduck.warehouse.checks import CheckFailed, Suite
 from vmduck.warehouse.freshness import Freshness, Task
 from vmduck.warehouse.graph import Graph
@@ -20,6 +21,7 @@ from vmduck.warehouse.table import (
     Spread,
     Step,
     Table,
+    one_by_one,
     quote_name,
     quote_text,
     read_files,
@@ -39,7 +41,7 @@ class Hardware:
 
     threads: int
     device: str = "auto"
-    spread: Spread = map  # for the work within a step of the whole sky
+    spread: Spread = one_by_one  # for the work within a step of the whole sky
 
 
 def describe(partition: str) -> str:
@@ -70,12 +72,14 @@ class Runner:
             if self.task.partition != SKY:
                 self.con.execute(f"SET memory_limit = '{max(_GB, self.hardware.threads // 2)}GB'")
             for step in self.state.own(steps):
-                if not self.state.accept(step, thorough=True):
-                    try:
-                        self._build(step)
-                    except duckdb.Error as error:
-                        raise VmduckError(f"Could not make {step.name}: {error}") from error
-                    self.made += [table.name for table in step.tables]
+                if self.state.accept(step, thorough=True):
+                    self.reporter.revise(self.task.partition, step.name, 0.0)
+                    continue
+                try:
+                    self._build(step)
+                except duckdb.Error as error:
+                    raise VmduckError(f"Could not make {step.name}: {error}") from error
+                self.made += [table.name for table in step.tables]
                 self.reporter.advance(self.task.partition, step.name, 1.0)
 
     def _build(self, step: Step) -> None:
@@ -83,7 +87,8 @@ class Runner:
         self.reporter.advance(partition, step.name, 0.0)
         started = time.perf_counter()
         self._show(step.inputs)
-        staged = self._write_aside(step)
+        checkpoints = Checkpoints(self.workspace.checkpoints(step.name, partition), step.definition)
+        staged = self._write_aside(step, checkpoints)
         sizes = {table.name: self._count(table) for table in step.tables}
         checks = {table.name: self._check(table, step, sizes[table.name]) for table in step.tables}
         fingerprint = self.state.fingerprint(step)
@@ -103,8 +108,9 @@ class Runner:
                 parts[name] = self.workspace.store(staged[name], name, partition, **facts)
         self.workspace.publish(partition, parts)
         self.state.current |= parts
+        checkpoints.sweep()
 
-    def _write_aside(self, step: Step) -> dict[str, Path]:
+    def _write_aside(self, step: Step, checkpoints: Checkpoints | None = None) -> dict[str, Path]:
         """Make the step's tables, visible to this connection alone."""
         if step.view_sql and not step.held:
             create_view(self.con, self.workspace, self.graph, step.name, [])
@@ -117,6 +123,8 @@ class Runner:
             note=self.reporter.note,
             files={table: self._files(table) for table in step.scans},
             spread=self.hardware.spread,
+            revise=lambda cost: self.reporter.revise(self.task.partition, step.name, cost),
+            checkpoints=checkpoints,
         )
         staged = {}
         for table, rows in zip(step.tables, step.make(self.con, run), strict=True):
@@ -148,9 +156,8 @@ class Runner:
             order = ", ".join(quote_name(column) for column in table.key)
             rows = self.con.from_arrow(rows).order(order).to_arrow_reader(ROW_GROUP)
         try:
-            write_rows(
-                rows.to_reader() if isinstance(rows, pa.Table) else rows, path, to_keep=to_keep
-            )
+            rows = rows.to_reader() if isinstance(rows, pa.Table) else rows
+            write_rows(rows, path, to_keep=to_keep, grouped_by=table.grouped_by)
         except OSError as error:
             if error.errno:
                 raise

@@ -79,7 +79,6 @@ def python_step(
     data: Iterable[Path] = (),
     per_patch: bool = True,
     version: int = 1,
-    cost: float = 0.3,
 ) -> Callable[[Callable[..., Sequence[Columns]]], Step]:
     """Declare a function that makes `tables`, returning the columns of each.
 
@@ -104,7 +103,6 @@ def python_step(
             definition=repr((version, texts, *map(checksum, data))),
             per_patch=per_patch,
             make=make,
-            cost=cost,
             scans=frozenset(scans),
             version=version,
             module=function.__module__,

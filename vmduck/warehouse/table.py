@@ -2,13 +2,15 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from duckdb import DuckDBPyConnection
+
+    from vmduck.warehouse.checkpoints import Checkpoints
 
 _UNIT = re.compile(r"\s*\[([^\]]+)\]$")
 
@@ -36,16 +38,26 @@ class Table:
     meaning: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    grouped_by: str | None = (
+        None  # a column of the key, each of whose values has its own row groups
+    )
 
     @classmethod
-    def declare(cls, name: str, meaning: str, key: Sequence[str], columns: str) -> "Table":
+    def declare(
+        cls,
+        name: str,
+        meaning: str,
+        key: Sequence[str],
+        columns: str,
+        grouped_by: str | None = None,
+    ) -> "Table":
         """Declare a table whose columns are lines of `name TYPE -- meaning [unit]`."""
         parsed = []
         for line in columns.strip().splitlines():
             head, _, comment = line.partition("--")
             column, column_type = head.split()
             parsed.append(Column.from_comment(column, column_type, comment))
-        return cls(name, meaning, tuple(key), tuple(parsed))
+        return cls(name, meaning, tuple(key), tuple(parsed), grouped_by)
 
     def empty_select(self) -> str:
         """A query with this table's columns and no rows."""
@@ -60,8 +72,14 @@ class File(NamedTuple):
     meta: Mapping[str, Any]
 
 
-# Like `map`, but it may call the function in other processes.
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+# `Workers.spread`, which may call the function in other processes.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any], float], Iterable[tuple[int, Any]]]
+
+
+def one_by_one(
+    function: Callable[[Any], Any], items: Sequence[Any], cpu_seconds: float
+) -> Iterator[tuple[int, Any]]:
+    return enumerate(map(function, items))
 
 
 @dataclass(frozen=True)
@@ -74,7 +92,9 @@ class Run:
     progress: Callable[[float], None]
     note: Callable[[str], None]
     files: Mapping[str, Mapping[str, File]] = field(default_factory=dict)  # by table and partition
-    spread: Spread = map
+    spread: Spread = one_by_one
+    revise: Callable[[float], None] = lambda _: None  # takes the step's CPU seconds, as now known
+    checkpoints: "Checkpoints | None" = None
 
     def section(self, name: str) -> dict[str, Any]:
         """The settings below `name`, without that prefix."""
@@ -94,7 +114,6 @@ class Step:
     make: "Callable[[DuckDBPyConnection, Run], Sequence[pa.Table | pa.RecordBatchReader]]"
     view_sql: str | None = None  # set for a table that is computed when read
     held: bool = False  # such a table that a build writes aside, to compute it only once
-    cost: float = 0.3  # rough seconds for one full patch, to weigh the progress bar
     last: bool = False  # made after all others, so that its failure costs them nothing
     scans: frozenset[str] = frozenset()  # the inputs that it is given as files
     version: int = 0  # of a Python step's code; it is part of `definition`

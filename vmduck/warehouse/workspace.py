@@ -4,6 +4,7 @@
     manifests/<partition>.json  the published file of each table, for one patch or the sky
     tables/<table>/<partition>-<checksum>.parquet
     kept/                       spare copies of the tables that no build can remake
+    checkpoints/<table>/<partition>/  the finished parts of a long step
     staging/                    files not yet published
 
 Replacing a manifest is the only act that changes what readers see. Each patch has its own
@@ -111,6 +112,9 @@ class Workspace:
     def publish(self, partition: str, parts: Mapping[str, Part]) -> None:
         stored = {name: asdict(part) for name, part in {**self.parts(partition), **parts}.items()}
         write_atomically(self._record(partition), json.dumps(stored, indent=1))
+
+    def checkpoints(self, step: str, partition: str) -> Path:
+        return self.folder / "checkpoints" / step / partition
 
     def partitions_on_disk(self) -> list[str]:
         return sorted(path.stem for path in (self.folder / "manifests").glob("*.json"))

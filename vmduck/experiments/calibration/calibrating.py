@@ -15,7 +15,7 @@ from vmduck.errors import VmduckError
 from vmduck.experiments.calibration import twin
 from vmduck.experiments.calibration.null_patches import spread_out, with_exclusions
 from vmduck.files import checksum, write_atomically
-from vmduck.pipeline.building import THIS_PROCESS, run_build
+from vmduck.pipeline.building import THIS_MACHINE, run_build
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.measured.storing import store_rows
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS
@@ -47,7 +47,7 @@ def run_calibration(
     reporter: Reporter,
     *,
     n_patches: int | None = None,
-    machines: Machines = THIS_PROCESS,
+    machines: Machines = THIS_MACHINE,
 ) -> Calibration:
     """Search `files`, or else a smooth twin, and remake the tables that depend on the result."""
     if n_patches is not None and n_patches < 1:

@@ -4,7 +4,26 @@ import numpy as np
 
 from vmduck.catalogs.centres import Centres
 from vmduck.geometry import unit_vectors
+from vmduck.pipeline.tiles import tiled
 from vmduck.warehouse.snapshot import Snapshot
+
+# A patch without a tile borrows its neighbours' masks: among fewer patches it may get one.
+_MASKS = """
+    WITH placed AS (
+        SELECT
+            offset_to_ra(phi, lam, ra, dec) AS mask_ra, offset_to_dec(phi, lam, dec) AS mask_dec,
+            masks.radius AS size
+        FROM masks JOIN patches USING (patch_id)
+    )
+    SELECT patch_id, phi, lam, radius FROM masks
+    UNION ALL
+    SELECT
+        patch_id, offset_lon(mask_ra, mask_dec, ra, dec), offset_lat(mask_ra, mask_dec, ra, dec),
+        size
+    FROM placed JOIN patches ON angular_separation(mask_ra, mask_dec, ra, dec) < radius + size
+    WHERE patch_id NOT IN ?
+    ORDER BY ALL
+"""
 
 
 def with_exclusions(snapshot: Snapshot) -> Centres:
@@ -13,12 +32,12 @@ def with_exclusions(snapshot: Snapshot) -> Centres:
         name: {**patch, "vetoed_phi": [], "vetoed_lam": [], "masks": []}
         for name, patch in snapshot.manifest.patches.items()
     }
-    with snapshot.connect(["search_regions", "vetoes", "masks"]) as con:
+    with snapshot.connect(["search_regions", "vetoes", "masks", "patches"]) as con:
         vetoed = "SELECT patch_id, axis, pm_min FROM search_regions SEMI JOIN vetoes USING (sr_id)"
         for patch_id, axis, pm_min in con.sql(vetoed).order("ALL").fetchall():
             patches[str(patch_id)][f"vetoed_{axis}"].append(pm_min)
-        masks = "SELECT patch_id, phi, lam, radius FROM masks ORDER BY ALL"
-        for patch_id, *centre in con.sql(masks).fetchall():
+        tiles = [patch["id"] for patch in tiled(patches).values()]
+        for patch_id, *centre in con.execute(_MASKS, [tiles]).fetchall():
             patches[str(patch_id)]["masks"].append(centre)
     return patches
 

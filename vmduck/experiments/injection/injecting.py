@@ -17,13 +17,14 @@ from vmduck.experiments.injection.coverage import as_catalogued, error_model
 from vmduck.experiments.injection.losses import count_losses
 from vmduck.experiments.injection.planning import Grid, Injection, read_members, simulated_rounds
 from vmduck.mock.survey import Survey
-from vmduck.pipeline.building import THIS_PROCESS, run_build
+from vmduck.pipeline.building import THIS_MACHINE, run_build
 from vmduck.pipeline.graph import open_snapshot, search_graph
 from vmduck.pipeline.measured.storing import store_rows
 from vmduck.pipeline.measured.tables import INJECTION_RUNS, Row
 from vmduck.pipeline.patches import hold_patches
 from vmduck.pipeline.readiness import require_built
 from vmduck.pipeline.stages.injections import INJECTIONS
+from vmduck.pipeline.tiles import tiled
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
@@ -42,7 +43,7 @@ def inject(
     reporter: Reporter,
     *,
     members: Sequence[Path] = (),
-    machines: Machines = THIS_PROCESS,
+    machines: Machines = THIS_MACHINE,
 ) -> Workspace:
     """Make a copy in `folder` with a table `injections`. The source is only read.
 
@@ -95,7 +96,8 @@ def _seen_through(snapshot: Snapshot, release: str) -> Survey:
         name: File(str(folder / str(part.file)), {}) for name, part in parts.items() if part.rows
     }
     with snapshot.connect(["patches"]) as con:
-        patches = con.sql("FROM patches").to_arrow_table()
+        tiles = [patch["id"] for patch in tiled(snapshot.manifest.patches).values()]
+        patches = con.sql("FROM patches WHERE patch_id IN ?", params=[tiles]).to_arrow_table()
     return Survey(release, Dust.of(files, patches) if files else None)
 
 

@@ -25,8 +25,8 @@ _PASSED = f"""
     WITH own AS (
         SELECT
             *,
-            (patch_id, source_id) IN (
-                SELECT (patch_id, source_id) FROM track_stars SEMI JOIN lost USING (source_id)
+            source_id IN (
+                SELECT source_id FROM track_stars SEMI JOIN lost USING (source_id)
             ) AS fitted,
             (patch_id, source_id) IN (
                 SELECT (patch_id, source_id) FROM scores SEMI JOIN lost USING (source_id)

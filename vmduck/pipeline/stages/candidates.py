@@ -1,14 +1,14 @@
-"""Grow the pieces of all patches into one fit for each stream."""
+"""Grow the pieces of all tiles into one fit for each stream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from vmduck.extinction import COLOUR_EXCESS
+from vmduck.pipeline import costs
 from vmduck.pipeline.stages.arrays import derived_seed, floats, groups, stack
 from vmduck.pipeline.stages.fitted_tables import (
     FITTED_MEMBERS,
@@ -54,48 +54,58 @@ MASKS = """
             ORDER BY fit_id
         """,
         "members": """
-            SELECT * FROM track_members JOIN track_stars USING (patch_id, source_id)
+            SELECT fit_id, probability, searched_stars.*
+            FROM track_members JOIN searched_stars USING (source_id)
+            WHERE has_background
             ORDER BY fit_id, source_id
         """,
-        "patches": "SELECT patch_id, ra, dec, radius FROM patches ORDER BY patch_id",
+        "patches": """
+            SELECT patch_id, ra, dec, radius FROM patches
+            WHERE list_contains($tiles::BIGINT[], patch_id) ORDER BY patch_id
+        """,
         "masks": MASKS,
     },
-    scans=["stars", "track_stars", "track_background", "reddening"],
+    scans=["stars", "searched_stars", "reddening"],
     settings=[
         "seed",
         "growth",
-        "fiducial.radius",
         "track.min_significance",
         "track.min_pm",
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=12,
-    cost=4,
+    version=13,
 )
 def fitted_streams(
     run: Run, fits: pa.Table, members: pa.Table, patches: pa.Table, masks: pa.Table
 ) -> list[Columns]:
     if not fits.num_rows:
         return [{}, {}, {}, {}]
-    from vmduck.pipeline.stages.lanes import AllStars, Dust, SearchedStars, forget_patches
+    from vmduck.pipeline.stages.fit_batches import FitBatches
+    from vmduck.pipeline.stages.lanes import AllStars, Dust
+    from vmduck.pipeline.stages.searched_cells import SearchedStars, forget_cells
     from vmduck.search.tracks.whole.assembling import assemble
-    from vmduck.search.tracks.whole.breadth import Breadth, with_breadths
+    from vmduck.search.tracks.whole.breadth import NARROW, Breadth, with_breadths
     from vmduck.search.tracks.whole.census import Census
     from vmduck.search.tracks.whole.completing import complete
     from vmduck.search.tracks.whole.following import Follower
 
     growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
-    searched = SearchedStars.of(run.files, patches, run.settings["fiducial.radius"])
+    searched, batches = SearchedStars.of(run.files["searched_stars"]), FitBatches(run)
     follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
+    pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
+    crowding = [costs.crowding_of(piece.grown) for piece in pieces]
+    of_growth, of_census = costs.of_pieces([piece.score for piece in pieces], crowding, above)
     try:
-        grow_all = _fitting(run, follower, (0.0, 0.5), fits.num_rows)
-        found = assemble(_pieces(fits, members), grow_all, floor, growth["max_gap"])
-        widths = _fitting(run, Breadth(searched), (0.5, 0.5), 1)([(one.grown, []) for one in found])
-        found = with_breadths(found, widths)
+        grow_all = batches.phase(follower, costs.of_growth, of_growth, of_census)
+        found = assemble(pieces, grow_all, floor, growth["max_gap"])
+        wide = [k for k, one in enumerate(found) if one.grown.stream.width >= NARROW]
+        measure = batches.phase(Breadth(searched), costs.of_breadth, 0, of_census)
+        widths = dict(zip(wide, measure([(found[k].grown, []) for k in wide]), strict=True))
+        found = with_breadths(found, [widths.get(k) for k in range(len(found))])
         found = [replace(one, surroundings=_surroundings(one)) for one in found]
     finally:
-        forget_patches()
+        forget_cells()
 
     every_star = AllStars(
         run.files["stars"],
@@ -103,10 +113,11 @@ def fitted_streams(
         Dust.of(run.files["reddening"], patches),
         run.settings["track.max_ruwe"],
     )
-    seed, above = derived_seed(run.settings["seed"], "census"), growth["all_stars_above"] ** 2
+    seed = derived_seed(run.settings["seed"], "census")
     census = Census(every_star, growth["max_gap"], seed, run.threads)
-    n_chosen = sum(one.score > above for one in found)
-    found = complete(found, _fitting(run, census, (0.5, 1.0), n_chosen), above, floor)
+    chosen = [one.grown for one in found if one.score > above and not one.breadth]
+    refit_all = batches.phase(census, costs.of_census, sum(map(costs.of_census, chosen)), 0)
+    found = complete(found, refit_all, above, floor)
     return _tables(
         found, dict(zip(*fits.select(["fit_id", "patch_id"]).to_pydict().values(), strict=True))
     )
@@ -119,9 +130,9 @@ def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
     from vmduck.search.tracks.whole.sequence import Limits
     from vmduck.search.tracks.whole.stream import Grown
 
-    pieces = []
-    for fit, (fit_id, rows) in zip(fits.to_pylist(), groups(members, "fit_id"), strict=True):
-        stars, p = as_stars(rows), rows["probability"].to_numpy()
+    pieces, by_id = [], {fit["fit_id"]: fit for fit in fits.to_pylist()}
+    for fit_id, rows in groups(members, "fit_id"):
+        fit, stars, p = by_id[fit_id], as_stars(rows, rows), rows["probability"].to_numpy()
         if len(stars) >= 3:
             limits = Limits.within_cuts(fit["max_g"], (fit["blue"], fit["red"]))
             stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], limits)
@@ -133,35 +144,6 @@ def _surroundings(one: "Found") -> tuple[float, float]:
     stars = one.grown.members
     crowding, ebv = np.average([stars.surface_density, stars.ebv], axis=1, weights=one.grown.p)
     return float(crowding), float(ebv)
-
-
-def _fitting(
-    run: Run, fit: Callable[[Any], Any], span: tuple[float, float], expected: int
-) -> Callable[[Sequence[Any]], list[Any]]:
-    """Spread fits over the workers, while the progress goes through `span`."""
-    done = 0
-
-    def fit_all(work: Sequence[Any]) -> list[Any]:
-        nonlocal done
-        # In this order, one fit after another reads the same patches.
-        places = [tuple((3 * start.members.direction.mean(axis=0)).round()) for start, _ in work]
-        order = sorted(range(len(work)), key=places.__getitem__)
-        results = {}
-        for k, result in zip(
-            order, run.spread(partial(_alone, fit), [work[k] for k in order]), strict=True
-        ):
-            results[k], done = result, done + 1
-            run.progress(span[0] + (span[1] - span[0]) * min(done / max(expected, 1), 0.99))
-        return [results[k] for k in range(len(work))]
-
-    return fit_all
-
-
-def _alone(fit: Callable[[Any], Any], work: Any) -> Any:
-    from vmduck.scoring.threads import one_blas_thread
-
-    with one_blas_thread():
-        return fit(work)
 
 
 def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]:

@@ -48,7 +48,6 @@ COMPACT_OBJECTS = Table.declare(
         "footprint": "SELECT * FROM footprints",
     },
     settings=["compact.bins", "compact.annulus", "compact.hole", "compact.min_significance"],
-    cost=1,
 )
 def compact_peaks(
     run: Run, stars: pa.Table, regions: pa.Table, footprint: pa.Table

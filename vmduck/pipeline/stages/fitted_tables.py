@@ -9,7 +9,7 @@ FITTED_STREAMS = Table.declare(
     columns="""
         candidate_id BIGINT -- The fit, numbered by falling significance
         significance DOUBLE -- √(2 ln L) over the searched stars, less the cost of a freer track
-        n_patches BIGINT -- Patches that fitted a piece of it
+        n_patches BIGINT -- Patches whose tile fitted a piece of it
         n_stars DOUBLE -- Sum of its membership probabilities
         ra DOUBLE -- Right ascension of the middle of its track [deg]
         dec DOUBLE -- Declination there [deg]

@@ -1,16 +1,15 @@
-"""Read the stars along one stream from a workspace's files. The readers travel to workers."""
+"""Read the stars of every kind along one stream. The reader travels to workers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
-from threading import Lock
+from pathlib import Path
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from cachetools import RRCache, cached
 from scipy.spatial import KDTree
 
 from vmduck.catalogs.cells import cells_near, decode_cells
@@ -18,13 +17,12 @@ from vmduck.catalogs.tables import STARS
 from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
-from vmduck.pipeline.stages.star_arrays import BACKGROUND, as_stars, directions
+from vmduck.pipeline.stages.star_arrays import as_stars, directions
 from vmduck.search.tracks.whole.sampling import Wanted
 from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
-_KEPT_STARS = 10_000_000  # of patches, in each process: under 1 GB
 _AT_ONCE = 500_000  # rows that are converted
 _STRETCH = 12.0  # deg of a lane that one query reads
 _ERRORS = 4.0  # a star this far beyond a stream's parallax or motion is no member
@@ -56,40 +54,8 @@ _NEAR = """
 
 
 @dataclass(frozen=True)
-class SearchedStars:
-    """The `track_stars` of all patches, with their `track_background`."""
-
-    files: Sequence[tuple[str, str]]  # of those two tables, for each patch
-    centres: np.ndarray  # (patches, 3)
-    radius: float
-
-    @classmethod
-    def of(
-        cls, files: Mapping[str, Mapping[str, File]], patches: pa.Table, radius: float
-    ) -> "SearchedStars":
-        names = [str(name) for name in patches["patch_id"].to_pylist()]
-        stars, background = files["track_stars"], files["track_background"]
-        paths = [(stars[name].path, background[name].path) for name in names if name in background]
-        return cls(paths, directions(patches)[[name in background for name in names]], radius)
-
-    def __call__(self, lane: Lane) -> Stars:
-        ra, dec, reach = lane.cones(2.0).T
-        distance = np.degrees(np.arccos(np.clip(self.centres @ unit_vectors(ra, dec).T, -1, 1)))
-        parts, weights = [], []
-        for k in np.flatnonzero((distance < self.radius + reach).any(axis=1)).tolist():
-            stars = _patch(*self.files[k])
-            parts.append(stars.take(lane.holds(stars.direction)).held_as(np.float64))
-            # A patch knows its background least well at its edge.
-            outward = (1 - parts[-1].direction @ self.centres[k]) / _versine(self.radius)
-            weights.append(np.maximum(1 - outward, 0) + 0.1)
-        if len(parts) < 2:
-            return parts[0] if parts else Stars.none()
-        return _averaged(Stars.joined(parts), np.concatenate(weights))
-
-
-@dataclass(frozen=True)
 class Dust:
-    """The `reddening` of the nearest patch. Beyond that patch, the value at its edge holds."""
+    """The `reddening` of the nearest patch with a tile. Beyond it, the value at its edge holds."""
 
     files: Sequence[str | None]
     centres: np.ndarray  # (patches, 3)
@@ -113,6 +79,16 @@ class Dust:
             place *= np.minimum(self.radius / (np.hypot(*place) + 1e-9), 1)
             ebv[nearest == k] = grid[tuple(np.floor(place * CELLS_A_DEGREE).astype(int) + half)]
         return ebv
+
+    def sources(self, cones: np.ndarray) -> list[str]:
+        """The maps that may serve some place in these cones."""
+        cosines = unit_vectors(*cones.T[:2]) @ self.centres.T
+        distances = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
+        near = distances <= distances.min(axis=1, keepdims=True) + 2 * cones[:, 2:]
+        return [
+            f"{self.centres[k].round(9).tolist()} {self.radius} {Path(self.files[k] or '').name}"
+            for k in np.flatnonzero(near.any(axis=0)).tolist()
+        ]
 
 
 @dataclass(frozen=True)
@@ -142,20 +118,34 @@ class AllStars:
                     parts.append(as_stars(rows, expected=wanted.parallax))
                     chances.append(rows["chance"].to_numpy())
         stars = Stars.joined(parts)
-        ra, dec, reach = lane.cones(2.0).T
         clear = np.ones(len(stars), dtype=bool)
-        for centre, radius in zip(unit_vectors(*self.masks.T[:2]), self.masks[:, 2], strict=True):
-            if (1 - unit_vectors(ra, dec) @ centre < _versine(reach + radius)).any():
-                clear &= 1 - stars.direction @ centre > _versine(radius)
+        for ra, dec, radius in self._masks_in(lane.cones(2.0)):
+            clear &= 1 - stars.direction @ unit_vectors(ra, dec) > _versine(radius)
         return stars.take(clear), np.concatenate(chances)[clear]
+
+    def sources(self, lane: Lane) -> list[str]:
+        """What a lane's stars depend on. A file's name changes with its contents."""
+        cones = lane.cones(2.0)
+        return [
+            *(Path(path).name for path in self._files_in(cones)),
+            *map(str, self._masks_in(cones).tolist()),
+            *self.dust.sources(cones),
+            f"RUWE {self.max_ruwe}",
+        ]
+
+    def _masks_in(self, cones: np.ndarray) -> np.ndarray:
+        apart = 1 - unit_vectors(*self.masks.T[:2]) @ unit_vectors(*cones.T[:2]).T
+        return self.masks[(apart < _versine(self.masks[:, 2:] + cones[:, 2])).any(axis=1)]
+
+    def _files_in(self, cones: np.ndarray) -> list[str]:
+        cells = np.concatenate([cells_near(*cone) for cone in cones])
+        return [f.path for f in self.files.values() if decode_cells(f.meta["cells"])[cells].any()]
 
     def _around(
         self, con: duckdb.DuckDBPyConnection, cones: np.ndarray, given: dict[str, float]
     ) -> Iterator[pa.RecordBatch]:
         """The rows in a box about some cones. Plain ranges let DuckDB skip distant row groups."""
-        cells = np.concatenate([cells_near(*cone) for cone in cones[::3] + np.array([0, 0, 3])])
-        files = [f.path for f in self.files.values() if decode_cells(f.meta["cells"])[cells].any()]
-        if not files:
+        if not (files := self._files_in(cones)):
             return
         ra, dec, radius = cones.T
         south, north = (dec - radius).min(), (dec + radius).max()
@@ -176,38 +166,12 @@ class AllStars:
             yield from rows.to_arrow_reader(_AT_ONCE)
 
 
-# Each lane goes through its patches in turn, so dropping the oldest would drop the next needed.
-@cached(RRCache(_KEPT_STARS, getsizeof=lambda stars: min(len(stars), _KEPT_STARS)), lock=Lock())
-def _patch(stars: str, background: str) -> Stars:
-    """Both files are in order of source_id."""
-    rows, densities = (pq.ParquetFile(path).iter_batches(_AT_ONCE) for path in (stars, background))
-    pairs = zip(rows, densities, strict=True)
-    return Stars.joined([as_stars(*map(pa.table, pair)).held_as(np.float32) for pair in pairs])
-
-
 @lru_cache(8)
 def _reddening(file: str, half: int) -> np.ndarray:
     """A patch's map, with its centre at [half, half]. A file's name changes with its contents."""
     cells, grid = pq.ParquetFile(file).read(), np.zeros((2 * half, 2 * half))
     grid[tuple(floats(cells, "cell_phi", "cell_lam").astype(int).T + half)] = cells["ebv"]
     return grid
-
-
-def forget_patches() -> None:
-    _patch.cache_clear()
-
-
-def _averaged(stars: Stars, weights: np.ndarray) -> Stars:
-    """Each star once, with the mean background of the patches that use the same traits."""
-    order = np.argsort(stars.source_id, kind="stable")
-    ids = stars.source_id[order]
-    first = np.r_[True, ids[1:] != ids[:-1]][: len(ids)]
-    group = np.cumsum(first) - 1
-    lacking = (np.isnan(stars.g) + 2 * np.isnan(stars.colour) + 4 * np.isnan(stars.parallax))[order]
-    weights = weights[order] * (lacking == lacking[first][group])
-    total = np.bincount(group, weights)
-    means = {n: np.bincount(group, weights * getattr(stars, n)[order]) / total for n in BACKGROUND}
-    return replace(stars.take(order[first]), **means)
 
 
 def _versine(degrees: np.ndarray | float) -> np.ndarray:

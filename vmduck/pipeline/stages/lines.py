@@ -69,7 +69,6 @@ def line_columns(line: "Line") -> dict[str, float]:
         "footprint": "SELECT * FROM footprints",
     },
     settings=HOUGH_SETTINGS,
-    cost=2,
 )
 def lines(run: Run, stars: pa.Table, footprint: pa.Table) -> list[Columns]:
     if not stars.num_rows or not (finder := line_finder(run.settings, footprint)).usable:

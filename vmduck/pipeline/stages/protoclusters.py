@@ -70,7 +70,6 @@ PROTOSTREAM_PROTOCLUSTERS = Table.declare(
         "footprint": "SELECT * FROM footprints",
     },
     settings=[*HOUGH_SETTINGS, "protocluster.max_chi2"],
-    cost=4,
 )
 def protoclusters(run: Run, stars: pa.Table, footprint: pa.Table) -> list[Columns]:
     if not stars.num_rows:

@@ -12,7 +12,8 @@ from vmduck.warehouse.table import Run, Table
 
 REDDENING = Table.declare(
     "reddening",
-    "E(B-V) in the cells of each patch, where it is not zero. `streams` does not use it.",
+    "E(B-V) in the cells of each patch that has a tile, where it is not zero. `streams` does not "
+    "use it.",
     key=["patch_id", "cell_phi", "cell_lam"],
     columns=f"""
         patch_id BIGINT -- The patch
@@ -32,21 +33,22 @@ REDDENING = Table.declare(
             SELECT phi, lam, phot_g_mean_mag, bp_rp FROM patch_stars AS star
             ANTI JOIN masks ON abs(star.lam - masks.lam) < masks.radius
                 AND angular_separation(star.phi, star.lam, masks.phi, masks.lam) < masks.radius
-            WHERE $dust_source = 'stars' AND phot_g_mean_mag BETWEEN 15.5 AND 20.2
+            WHERE $tiled AND $dust_source = 'stars' AND phot_g_mean_mag BETWEEN 15.5 AND 20.2
                 AND bp_rp IS NOT NULL AND coalesce(parallax < 0.6, true)
                 AND pmra ** 2 + pmdec ** 2 > coalesce((4 * pm_error) ** 2, 4)
             ORDER BY source_id
         """,
         "given": """
             SELECT phi, lam, ebv FROM patch_stars JOIN stars USING (source_id)
-            WHERE $dust_source = 'column' AND ebv IS NOT NULL
+            WHERE $tiled AND $dust_source = 'column' AND ebv IS NOT NULL
             ORDER BY source_id
         """,
     },
     settings=["dust", "seed"],
-    cost=0.8,
 )
 def reddening(run: Run, patch: pa.Table, edge: pa.Table, given: pa.Table) -> list[Columns]:
+    if not run.settings["tiled"] or run.settings["dust.source"] == "none":
+        return [{}]
     from vmduck.search.tracks.reddening import averaged, estimate_reddening, reddening_at
 
     (centre,), source = patch.to_pylist(), run.settings["dust.source"]
@@ -56,8 +58,6 @@ def reddening(run: Run, patch: pa.Table, edge: pa.Table, given: pa.Table) -> lis
     middles = (cells + 0.5) / CELLS_A_DEGREE
     inside = np.hypot(*middles.T) < radius + 0.5
     cells, middles = cells[inside], middles[inside]
-    if source == "none":
-        return [{}]
     if source == "stars":
         seed = derived_seed(run.settings["seed"], centre["patch_id"], "reddening")
         g, colour = floats(edge, "phot_g_mean_mag", "bp_rp").T

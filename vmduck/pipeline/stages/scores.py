@@ -119,7 +119,6 @@ scoring_step = python_step(
         "regions": "SELECT * FROM search_regions ORDER BY sr_id",
     },
     settings=["model", "seed"],
-    version=4,
-    cost=25,
+    version=5,
 )
 scores = scoring_step(score_regions)

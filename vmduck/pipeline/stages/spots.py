@@ -13,7 +13,7 @@ DENSE_SPOTS = Table.declare(
     key=["spot_id"],
     columns="""
         spot_id BIGINT -- The spot
-        patch_id BIGINT -- Its patch
+        patch_id BIGINT -- Its patch, which is one with a tile
         phi DOUBLE -- Patch longitude of its centre [deg]
         lam DOUBLE -- Patch latitude of its centre [deg]
         radius DOUBLE -- The radius that holds nearly all its stars [deg]
@@ -28,14 +28,15 @@ DENSE_SPOTS = Table.declare(
     reads={
         "stars": """
             SELECT phi, lam, pm_phi, pm_lam FROM patch_stars
-            WHERE coalesce(parallax < 0.5 + 2 * parallax_error, true)
+            WHERE $tiled AND coalesce(parallax < 0.5 + 2 * parallax_error, true)
             ORDER BY source_id
         """,
         "footprint": "SELECT * FROM footprints",
     },
-    cost=1.5,
 )
 def dense_spots(run: Run, stars: pa.Table, footprint: pa.Table) -> list[Columns]:
+    if not stars.num_rows:
+        return [{}]
     from vmduck.search.tracks.spots import find_spots
 
     covered, patch_id = read_footprint(footprint), footprint["patch_id"][0].as_py()

@@ -51,29 +51,26 @@ TARGET_MEMBERS = Table.declare(
     TARGET_MEMBERS,
     reads={
         "targets": "SELECT * FROM targets ORDER BY target, point",
-        "patches": "SELECT patch_id, ra, dec, radius FROM patches ORDER BY patch_id",
         "limits": f"""
             SELECT max(max_g) AS max_g, min(blue) AS blue, max(red) AS red
             FROM ({LIMITS.format(where="EXISTS (FROM targets)")})
         """,
     },
-    scans=["track_stars", "track_background"],
-    settings=["seed", "fiducial.radius"],
+    scans=["searched_stars"],
+    settings=["seed"],
     per_patch=False,
-    version=2,
+    version=3,
 )
-def target_results(
-    run: Run, targets: pa.Table, patches: pa.Table, limits: pa.Table
-) -> list[Columns]:
+def target_results(run: Run, targets: pa.Table, limits: pa.Table) -> list[Columns]:
     if not targets.num_rows:
         return [{}, {}]
-    from vmduck.pipeline.stages.lanes import SearchedStars, forget_patches
+    from vmduck.pipeline.stages.searched_cells import SearchedStars, forget_cells
     from vmduck.search.tracks.targeted.guesses import Target
     from vmduck.search.tracks.targeted.searching import search_target
     from vmduck.search.tracks.whole.describing import describe
     from vmduck.search.tracks.whole.sequence import Limits
 
-    read = SearchedStars.of(run.files, patches, run.settings["fiducial.radius"])
+    read = SearchedStars.of(run.files["searched_stars"])
     max_g, blue, red = np.nan_to_num(floats(limits, "max_g", "blue", "red")[0], nan=20.0)
     cuts = Limits.within_cuts(max_g, (blue, red))
     names, results, members = targets["target"].to_numpy(), [], []
@@ -102,5 +99,5 @@ def target_results(
             results.append(row)
             run.progress((k + 1) / len(each))
     finally:
-        forget_patches()
+        forget_cells()
     return [stack(results), stack(members)]

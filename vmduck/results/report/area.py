@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import ArrayLike
 
 from vmduck.geometry import GreatCircle, unit_vectors
-from vmduck.pipeline.searched import Account
+from vmduck.pipeline.searched import patches_searched
 from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.warehouse.snapshot import Snapshot
 
@@ -17,12 +17,9 @@ def patch_frame(ra: float, dec: float) -> GreatCircle:
     return GreatCircle((ra, dec), (ra, dec + 90))
 
 
-def searched_patches(snapshot: Snapshot, account: Account) -> set[int]:
-    """Those with lines or fits. Only want of stars stops the fits, so the fullest had them."""
-    parts = snapshot.parts
-    fullest = sorted(parts["track_fits"], key=lambda name: -parts["track_stars"][name].rows)
-    with_lines = [name for name, part in parts["lines"].items() if part.rows]
-    return {int(name) for name in with_lines + fullest[: account.patches_with_fits]}
+def searched_patches(snapshot: Snapshot) -> set[int]:
+    """Those with lines or fits."""
+    return {int(name) for names in patches_searched(snapshot) for name in names}
 
 
 class SearchedArea:

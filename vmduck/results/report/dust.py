@@ -16,10 +16,24 @@ _CELLS = f"""
             avg(cell_lam + 0.5) / {CELLS_A_DEGREE} AS lam, avg(ebv) AS ebv
         FROM reddening
         GROUP BY patch_id, floor(cell_phi / $side), floor(cell_lam / $side)
+    ),
+    placed AS (
+        SELECT
+            patch_id AS tile, offset_to_ra(phi, lam, ra, dec) AS ra,
+            offset_to_dec(phi, lam, dec) AS dec, ebv
+        FROM blocks JOIN patches USING (patch_id)
+    ),
+    apart AS (
+        SELECT
+            placed.*, patch_id,
+            angular_separation(placed.ra, placed.dec, patches.ra, patches.dec) AS distance
+        FROM placed, patches
     )
-    SELECT offset_to_ra(phi, lam, ra, dec) AS ra, offset_to_dec(phi, lam, dec) AS dec, ebv
-    FROM blocks JOIN patches USING (patch_id)
-    WHERE phi ** 2 + lam ** 2 < $radius ** 2
+    -- The searched sky, each part from its own tile.
+    SELECT ra, dec, ebv FROM apart
+    GROUP BY tile, ra, dec, ebv
+    HAVING min(distance) < $radius
+        AND arg_min(patch_id, distance) FILTER (patch_id IN (SELECT patch_id FROM blocks)) = tile
     ORDER BY ebv, 1, 2
 """
 

@@ -101,7 +101,7 @@ class Figures(Mapping[str, Figure]):
         return HoughSpaces(self.con, self.settings.values), known
 
     def _sky(self, narrow: bool = False) -> Figure:
-        ran = searched_patches(self.snapshot, self.account)
+        ran = searched_patches(self.snapshot)
         area = SearchedArea(self.con, self.settings.values["fiducial.radius"], ran)
         return sky_figure(self.con, self.results, area, self._field.anywhere(MAX_STARS), narrow)
 

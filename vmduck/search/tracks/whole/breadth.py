@@ -17,7 +17,7 @@ from vmduck.search.tracks.whole.stars import Lane, Ribbon, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
-_NARROW = 0.45  # deg: a thinner fit stands out from anything broad
+NARROW = 0.45  # deg: a thinner fit stands out from anything broad
 # With no flank in the data there is no peak to see, but a fit beyond both of these is wide too.
 _WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
 # So is one along the edge of the data that may be this thick, in kpc: its other flank is unseen.
@@ -41,7 +41,7 @@ class Breadth:
     def __call__(self, work: tuple[Grown, object]) -> float | None:
         """The Gaussian width of the wide structure that a fit is part of, or None."""
         stream = work[0].stream
-        if stream.width < _NARROW:
+        if stream.width < NARROW:
             return None
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
         stars, parts = self.read(lane), []
@@ -82,7 +82,7 @@ def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> lis
             for wide in marked
             if wide.breadth and within(wide.grown.stream, wide.breadth, stream)
         )
-        width = width or (next(around, None) if stream.width >= _NARROW else None)
+        width = width or (next(around, None) if stream.width >= NARROW else None)
         marked.append(replace(one, breadth=width))
     return marked
 

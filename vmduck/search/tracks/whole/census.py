@@ -1,7 +1,7 @@
 """Weigh every star near a found stream, whatever its colour, magnitude or patch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Census:
     read: Callable[[Lane, Wanted], tuple[Stars, np.ndarray]]
     max_gap: float
     seed: int
-    threads: int
+    threads: int = field(compare=False)  # the result does not depend on them
 
     def __call__(self, work: tuple[Grown, Sequence[Stream]]) -> list[Grown]:
         """The stream refitted to stars of every kind, or nothing if that cannot be done."""

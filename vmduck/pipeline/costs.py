@@ -1,0 +1,96 @@
+"""The CPU seconds that each kind of work takes on a reference machine. No result depends on them.
+
+They are fitted to `benchmarks/sky.py` on an AMD EPYC, with the default settings. A build scales
+them by its own clock, and a dry run by a short trial.
+"""
+
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from vmduck.search.tracks.whole.stream import Grown
+
+START_UP = 6.0  # to load the libraries, for each core
+BUSY_SHARE, BUSY_ALONE = 0.94, 1.4  # of the cores; the cores that a lone patch keeps busy
+
+# For a patch of a million distant stars, and the power of their number with which that grows.
+_OF_PATCH = {
+    "scores": (10.3, 0.35),
+    "protoclusters": (1.0, 0.35),
+    "patch_stars": (1.1, 1),
+    "sr_members": (1.15, 1),
+    "roi_stars": (1.0, 1),
+    "compact_peaks": (0.65, 1),
+    "patch_members": (0.5, 1),
+    "star_cuts": (0.5, 1),
+    "training_stars": (0.5, 1),
+    "lines": (0.4, 0.35),
+    "fiducial_stars": (0.3, 1),
+}
+_OF_TILE = {"track_fits": (21.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
+_OF_ANY_STEP = 0.06
+_OF_UNSEEN_FITS = (17.0, 0.8)  # of a tile, on a sky with somewhat more streams than are known
+_CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
+_STRONG = 80.0  # a fit with a higher score is probably real, and grows for longer
+_TRIAL_SECONDS = 0.023
+
+
+def of_patch_step(step: str, n_stars: int, tiled: bool) -> float:
+    seconds, power = (_OF_PATCH | (_OF_TILE if tiled else {})).get(step, (0, 0))
+    return _OF_ANY_STEP + seconds * (n_stars / 1e6) ** power
+
+
+def of_sky_step(n_patches: int) -> float:
+    """It leaves the other cores idle, which counts too."""
+    return _OF_ANY_STEP * (2 + n_patches / 20)
+
+
+def of_unseen_fits(n_stars: int) -> float:
+    """The whole fits that start in a tile, from the stars of its patch."""
+    seconds, power = _OF_UNSEEN_FITS
+    return seconds * (n_stars / 1e6) ** power
+
+
+def of_pieces(scores: ArrayLike, crowding: ArrayLike, census_above: float) -> tuple[float, float]:
+    """To grow these pieces, and then to refit those above a score to all stars."""
+    census = _refit(30, crowding) / 3.5 * np.greater(scores, census_above)  # several make a stream
+    return float(np.sum(_growth(scores, crowding))), float(np.sum(census))
+
+
+def of_growth(start: "Grown") -> float:
+    return float(_growth(start.score, crowding_of(start)))
+
+
+def of_breadth(start: "Grown") -> float:
+    return 0.11 * crowding_of(start) / _CROWDING
+
+
+def of_census(start: "Grown") -> float:
+    return float(_refit(np.ptp(start.stream.ends), crowding_of(start)))
+
+
+def crowding_of(fit: "Grown") -> float:
+    return float(np.average(fit.members.surface_density, weights=fit.p))
+
+
+def slowness() -> float:
+    """This machine's time over the reference's, for a mix of array work and plain Python."""
+    values, seconds = np.random.default_rng(0).random(100_000), []
+    for _ in range(7):
+        start = time.perf_counter()
+        for _ in range(4):
+            np.arctan2(np.log1p(values), values.take(values.argsort()))
+            sum(float(values[k : k + 20].sum()) for k in range(2000))
+        seconds.append(time.perf_counter() - start)
+    return float(np.median(seconds)) / _TRIAL_SECONDS
+
+
+def _growth(scores: ArrayLike, crowding: ArrayLike) -> np.ndarray:
+    return (0.06 + 0.13 * np.divide(crowding, _CROWDING)) * (1 + 1.3 * np.greater(scores, _STRONG))
+
+
+def _refit(length_deg: float, crowding: ArrayLike) -> np.ndarray:
+    return (length_deg + 36) / 9.3 * np.sqrt(np.divide(crowding, _CROWDING))

@@ -1,0 +1,66 @@
+"""The cost of each stale step of a build, for its progress, its order of work and its dry run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vmduck.pipeline import costs
+from vmduck.pipeline.limits import star_counts
+from vmduck.pipeline.tiles import tiled
+from vmduck.warehouse.freshness import Task
+from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.table import Step
+from vmduck.warehouse.workspace import SKY, Manifest, Workspace
+
+Stale = Mapping[str, Sequence[Step]]  # by partition
+
+_WHOLE_FITS, _PIECES = "fitted_streams", "track_fits"
+_REACHED = 2  # the tiles whose fits are made again, for each tile that changes
+
+
+class Plan:
+    """`costs` are in the CPU seconds of `pipeline.costs`, by partition and step.
+
+    The whole fits are the hardest to foresee, so each finished tile corrects their cost.
+    """
+
+    def __init__(
+        self, workspace: Workspace, manifest: Manifest, work: Sequence[Task], stale: Stale
+    ) -> None:
+        self._workspace, tiles = workspace, tiled(manifest.patches)
+        self._census_above = work[-1].settings["growth.all_stars_above"] ** 2
+        self.stars = dict.fromkeys(manifest.patches, 0) | star_counts(manifest, manifest.patches)
+        self.costs = {
+            name: {s.name: costs.of_patch_step(s.name, n, name in tiles) for s in stale[name]}
+            for name, n in self.stars.items()
+            if name in stale
+        }
+        self.costs[SKY] = {step.name: costs.of_sky_step(len(self.stars)) for step in stale[SKY]}
+        self._fits: dict[str, float] = {}  # by tile
+        self._share = 1.0  # of those, that is not stored already
+        if _WHOLE_FITS in self.costs[SKY]:
+            changing = [name for name in tiles if _PIECES in self.costs.get(name, {})]
+            if changing and _WHOLE_FITS in workspace.parts(SKY):
+                self._share = min(_REACHED * len(changing) / len(tiles), 1)
+            self._fits = {name: costs.of_unseen_fits(self.stars[name]) for name in changing}
+            self._fits |= {name: self._of_pieces(name) for name in tiles if name not in changing}
+            self.costs[SKY][_WHOLE_FITS] = self._of_whole_fits()
+
+    def learn_from(self, finished: str, reporter: Reporter) -> None:
+        if finished in self._fits:
+            self._fits[finished] = self._of_pieces(finished)
+            reporter.revise(SKY, _WHOLE_FITS, self._of_whole_fits())
+
+    def _of_whole_fits(self) -> float:
+        return costs.of_sky_step(len(self.stars)) + self._share * sum(self._fits.values())
+
+    def _of_pieces(self, tile: str) -> float:
+        import pyarrow.parquet as pq
+
+        parts, columns = self._workspace.parts(tile), []
+        if not (_PIECES in parts and parts[_PIECES].rows):
+            return 0.0
+        for table, name in ((_PIECES, "significance"), ("searched_stars", "surface_density")):
+            with pq.ParquetFile(self._workspace.folder / str(parts[table].file)) as file:
+                columns.append(file.read([name])[name].to_numpy())
+        return sum(costs.of_pieces(columns[0] ** 2, np.mean(columns[1]), self._census_above))
