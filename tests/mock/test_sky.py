@@ -73,11 +73,28 @@ def test_the_command_writes_what_was_asked_and_replaces_only_by_force(tmp_path):
     assert len(pq.read_table(truth_path(path))) == 0
 
 
+def test_debris_is_added_to_a_sky_that_is_otherwise_the_same(tmp_path):
+    plain, path = tmp_path / "plain.parquet", tmp_path / "sky.parquet"
+    run(plain, "--streams", "1")
+    result = run(path, "--streams", "1", "--cluster-debris", "1", "--dwarf-debris", "1")
+    stars, truth = (pq.read_table(file).to_pandas() for file in (path, truth_path(path)))
+    debris = truth[truth.kind != "stream"]
+    assert set(zip(debris.name, debris.kind, strict=True)) == {
+        ("cluster-debris-1", "cluster_debris"),
+        ("dwarf-debris-1", "dwarf_debris"),
+    }
+    others = stars[~stars.source_id.isin(debris.source_id)].reset_index(drop=True)
+    assert others.equals(pq.read_table(plain).to_pandas()) and stars.notna().all(axis=None)
+    assert f"dwarf-debris-1: {(debris.kind == 'dwarf_debris').sum()} stars" in result.stdout
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
         ("--patch", "10"),
         ("--seed", "-1"),
+        ("--cluster-debris", "-1"),
+        ("--dwarf-debris", "5000"),
         ("--stream", "colour=red"),
         ("--stream", "width=wide"),
         ("--stream", "distance=nan"),

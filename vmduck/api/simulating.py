@@ -14,6 +14,7 @@ from vmduck.query.display import Displayed
 if TYPE_CHECKING:
     from vmduck.mock.checks import Cone
     from vmduck.mock.cluster import ClusterSpec
+    from vmduck.mock.debris import DebrisSpec
     from vmduck.mock.stream import StreamSpec
 
 EXAMPLE_PATCH = "185.4,50.0"  # the paper's
@@ -27,8 +28,8 @@ class Simulated(Displayed):
     path: Path
     truth: Path
     stars: int
-    injected: dict[str, int]  # stars, by the name of their stream or cluster
-    specs: "Sequence[StreamSpec | ClusterSpec]"
+    injected: dict[str, int]  # stars, by the name of their stream, cluster or debris
+    specs: "Sequence[StreamSpec | ClusterSpec | DebrisSpec]"
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -68,11 +69,15 @@ def simulate(
     seed: int = 0,
     force: bool = False,
     quiet: bool = False,
+    cluster_debris: int = 0,
+    dwarf_debris: int = 0,
 ) -> Simulated:
     """Do what `vmduck mock` does: write a simulated sky as Parquet, and beside it the truth.
 
     `streams` and `clusters` count random ones. `stream` is a dict, or a list of them, for further
-    streams with chosen values. The result has `path` and `truth`, and `build` takes it as a file.
+    streams with chosen values. `cluster_debris` and `dwarf_debris` count disrupted progenitors,
+    whose stars follow their own orbits. The result has `path` and `truth`, and `build` takes it as
+    a file.
 
     >>> simulate("sky.parquet", stream={"distance": 9, "n_stars": 700})  # doctest: +SKIP
     """
@@ -81,6 +86,7 @@ def simulate(
     from vmduck.api.console import ConsoleReporter
     from vmduck.mock.checks import check_cones, check_range
     from vmduck.mock.cluster import random_cluster
+    from vmduck.mock.debris import random_debris
     from vmduck.mock.sky import truth_path, write_mock
 
     path = Path(out).expanduser()
@@ -91,7 +97,12 @@ def simulate(
             raise VmduckError(f"{file} exists: choose another name, or replace it with --force.")
     cones = [_cone(text, radius) for text in positions(patches) or [EXAMPLE_PATCH]]
     check_cones(cones)
-    for option, value in (("--streams", streams), ("--clusters", clusters)):
+    for option, value in (
+        ("--streams", streams),
+        ("--clusters", clusters),
+        ("--cluster-debris", cluster_debris),
+        ("--dwarf-debris", dwarf_debris),
+    ):
         check_range(option, value, 0, _MOST_OBJECTS)
     check_range("--seed", seed, 0, 2**63 - 1)
 
@@ -107,6 +118,7 @@ def simulate(
         )
         for i in range(clusters)
     ]
+    debris = random_debris(cones, seed=seed, clusters=cluster_debris, dwarfs=dwarf_debris)
     with ConsoleReporter(quiet) as reporter:
         counts = write_mock(
             path,
@@ -125,9 +137,14 @@ def simulate(
             substructure=substructure,
             satellites=satellites,
             progress=lambda done, total: reporter.count("Simulating", done, total),
+            debris=debris,
         )
     return Simulated(
-        path, truth_path(path), counts.stars, counts.injected, [*stream_specs, *cluster_specs]
+        path,
+        truth_path(path),
+        counts.stars,
+        counts.injected,
+        [*stream_specs, *cluster_specs, *debris],
     )
 
 

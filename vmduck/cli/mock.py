@@ -49,6 +49,12 @@ def mock(
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same sky.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    cluster_debris: Annotated[
+        int, typer.Option(help="Disrupted clusters, whose stars follow their own orbits.")
+    ] = 0,
+    dwarf_debris: Annotated[
+        int, typer.Option(help="Disrupted dwarfs: wider, hotter and further than the clusters.")
+    ] = 0,
 ) -> None:
     """Write a simulated sky, and beside it the truth about its streams and clusters."""
     sky = api.simulate(
@@ -70,5 +76,7 @@ def mock(
         satellites=satellites,
         seed=seed,
         force=force,
+        cluster_debris=cluster_debris,
+        dwarf_debris=dwarf_debris,
     )
     print(sky)

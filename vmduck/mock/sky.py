@@ -1,4 +1,4 @@
-"""A whole simulated sky: the field with streams and clusters mixed in, and the truth about them."""
+"""A whole simulated sky: the field with streams, clusters and debris in it, and the truth."""
 
 import shutil
 from collections import Counter
@@ -15,22 +15,21 @@ from vmduck.errors import VmduckError
 from vmduck.mock import catalog
 from vmduck.mock.checks import Cone
 from vmduck.mock.cluster import ClusterSpec, make_cluster
+from vmduck.mock.debris import DebrisSpec, draw_debris
 from vmduck.mock.field import iter_field
 from vmduck.mock.sampling import Sources
 from vmduck.mock.stream import StreamSpec, make_stream
 from vmduck.mock.structures import BANDS, draw_satellite, read_satellites
 from vmduck.mock.survey import Survey
 
-_BANDS, _SATELLITES = 3, 4  # random sequences of one seed, after the field's
+_BANDS, _SATELLITES, _DEBRIS = 3, 4, 6  # random sequences of one seed, after the field's
 _Object = tuple[str, str, pa.Table]  # its name, kind and stars
 TRUTH_SCHEMA = pa.schema([("source_id", pa.int64()), ("name", pa.string()), ("kind", pa.string())])
 
 
 class MockSky(NamedTuple):
     stars: pa.Table  # the archive's columns, sorted by source_id
-    truth: (
-        pa.Table
-    )  # source_id, name and kind (stream, cluster, satellite or structure) of each injected star
+    truth: pa.Table  # the source_id, name and kind of each injected star
 
 
 class MockCounts(NamedTuple):
@@ -54,11 +53,13 @@ def mock_sky(
     bad_solutions: float = 0.0,
     substructure: bool = False,
     satellites: str | Path | None = None,
+    debris: Sequence[DebrisSpec] = (),
 ) -> MockSky:
     """`smooth_field` with the stars of the streams and clusters that fall inside the cones.
 
     The three maps are files of E(B-V), of Gaia's counts and of its scans. `substructure` adds
     Sagittarius, an outer disc and blue halo stars, and `satellites` lists clusters and dwarfs.
+    `debris` lists disrupted progenitors, such as those of `debris.random_debris`.
     """
     survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
     field, injected, truth = _ingredients(
@@ -72,6 +73,7 @@ def mock_sky(
         stripes,
         substructure,
         satellites,
+        debris,
     )
     return MockSky(pa.concat_tables(_mix(field, injected, cones)), truth)
 
@@ -99,6 +101,7 @@ def write_mock(
     substructure: bool = False,
     satellites: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
+    debris: Sequence[DebrisSpec] = (),
 ) -> MockCounts:
     """Write `mock_sky` tile by tile to `path` and `truth_path(path)`, replacing both when done.
 
@@ -117,6 +120,7 @@ def write_mock(
         stripes,
         substructure,
         satellites,
+        debris,
     )
     rows, tiles = 0, len(catalog.tiles_touching(cones))
     try:
@@ -136,7 +140,7 @@ def write_mock(
             f"Cannot write {path} ({error.strerror or error}): choose another path."
         ) from error
     found = Counter(truth["name"].to_pylist())
-    return MockCounts(rows, {name: found[name] for name in _names(streams, clusters)})
+    return MockCounts(rows, {name: found[name] for name in _names(streams, clusters, debris)})
 
 
 def _publish(stars: IO[bytes], truth: pa.Table, path: Path) -> None:
@@ -153,8 +157,8 @@ def _publish(stars: IO[bytes], truth: pa.Table, path: Path) -> None:
             draft.unlink(missing_ok=True)
 
 
-def _names(streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec]) -> list[str]:
-    return [spec.name for spec in streams] + [spec.name for spec in clusters]
+def _names(*groups: Sequence[StreamSpec | ClusterSpec | DebrisSpec]) -> list[str]:
+    return [spec.name for specs in groups for spec in specs]
 
 
 def _ingredients(
@@ -168,6 +172,7 @@ def _ingredients(
     stripes: float,
     substructure: bool,
     satellites: str | Path | None,
+    debris: Sequence[DebrisSpec],
 ) -> tuple[Iterator[pa.Table], pa.Table, pa.Table]:
     """The field's tiles, the stars to mix into them, and the truth about those."""
     field = iter_field(
@@ -179,45 +184,50 @@ def _ingredients(
         dust_holes=dust_holes,
         stripes=stripes,
     )
-    made = _objects(streams, clusters, seed, survey)
+    made = _objects(streams, clusters, debris, seed, survey)
     made += _structures(cones, seed, survey, density * substructure, satellites)
     injected, truth = _labelled(made, cones, survey)
     return field, injected, truth
 
 
 def _objects(
-    streams: Sequence[StreamSpec], clusters: Sequence[ClusterSpec], seed: int, survey: Survey
+    streams: Sequence[StreamSpec],
+    clusters: Sequence[ClusterSpec],
+    debris: Sequence[DebrisSpec],
+    seed: int,
+    survey: Survey,
 ) -> list[_Object]:
-    for name, count in Counter(_names(streams, clusters)).items():
+    for name, count in Counter(_names(streams, clusters, debris)).items():
         if count > 1:
             raise VmduckError(
                 f"{count} injected objects are named {name!r}: give each its own name."
             )
     made = [(s.name, "stream", make_stream(s, seed=seed, release=survey)) for s in streams]
-    return made + [
-        (c.name, "cluster", make_cluster(c, seed=seed, release=survey)) for c in clusters
-    ]
+    made += [(c.name, "cluster", make_cluster(c, seed=seed, release=survey)) for c in clusters]
+    for spec in debris:
+        rng = np.random.default_rng([seed, _DEBRIS, len(spec.name), *spec.name.encode()])
+        made.append((spec.name, spec.kind, _observed(rng, draw_debris(rng, spec), survey)))
+    return made
+
+
+def _observed(rng: np.random.Generator, true: Sources, survey: Survey) -> pa.Table:
+    measured, chance = survey.observe(rng, true, survey.extinction(true.direction, true.distance))
+    return survey.table(true.direction, measured, rng.random(len(chance)) < chance)
 
 
 def _structures(
     cones: Sequence[Cone], seed: int, survey: Survey, density: float, satellites: str | Path | None
 ) -> list[_Object]:
-    def observed(rng: np.random.Generator, true: Sources) -> pa.Table:
-        measured, chance = survey.observe(
-            rng, true, survey.extinction(true.direction, true.distance)
-        )
-        return survey.table(true.direction, measured, rng.random(len(chance)) < chance)
-
     made = []
     for k, band in enumerate(BANDS if density else ()):
         for tile in catalog.tiles_touching(cones):
             rng = np.random.default_rng([seed, _BANDS, k, tile])
             if len((stars := band.draw(rng, tile, density)).g):
-                made.append((band.name, "structure", observed(rng, stars)))
+                made.append((band.name, "structure", _observed(rng, stars, survey)))
     for k, (spec, richness) in enumerate(read_satellites(satellites) if satellites else ()):
         rng = np.random.default_rng([seed, _SATELLITES, k])
         if true := draw_satellite(rng, spec, richness, cones):
-            made.append((spec.name, "satellite", observed(rng, true)))
+            made.append((spec.name, "satellite", _observed(rng, true, survey)))
     return made
 
 
