@@ -156,10 +156,11 @@ def draw_debris(rng: np.random.Generator, spec: DebrisSpec) -> Sources:
 
 def _halo_orbit(rng: np.random.Generator, cone: Cone, family: Family) -> np.ndarray:
     (ra, dec, radius), n = cone, _TRIED_AT_ONCE
+    ln_near, ln_far = np.log(family.distance_kpc)
     for _ in range(_TRIES):
         away = np.degrees(np.arccos(rng.uniform(np.cos(np.radians(0.9 * radius)), 1, n)))
         direction = frames.offset(ra, dec, away, rng.uniform(0, 360, n))
-        distance = np.exp(rng.uniform(*np.log(family.distance_kpc), n))
+        distance = np.exp(rng.uniform(ln_near, ln_far, n))
         velocity = rng.normal(0, ORBIT_DISPERSION, (n, 3))
         states = np.c_[frames.position(direction, distance).T, velocity]
         r = np.linalg.norm(irrgang13().paths(states, 1500, 1000)[..., :3], axis=-1)
