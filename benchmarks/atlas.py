@@ -1,14 +1,15 @@
 """Search realistic fields that hold the real members of 45 known streams, and score every row.
 
     python benchmarks/atlas.py [NAME]... [--short] [--fields] [--scan-only] [--seed N]...
-                               [--why] [--keep DIR] [--jobs 2]
+                               [--why] [--twin] [--keep DIR] [--jobs 2]
 
 Each patch is named for a stream, and is searched blind. The sky `along-NAME` has as many patches as
 that whole stream needs, down to |b| = 10°. `--fields` adds six skies of seven overlapping patches,
 with simulated streams on unknown tracks. With `--keep`, a run goes on from the patches that are
 done, and a change to the search remakes only what it affects. `--short` takes six patches and
 switches ANODE off, as `--scan-only` does. `--why` fits each missed stream again from its true
-members. Several seeds also show how much is luck. Labels need Galstreams to be installed.
+members. `--twin` compares each sky's false fits with its smooth twin's. Several seeds also show how
+much is luck. Labels need Galstreams to be installed.
 """
 
 import argparse
@@ -23,12 +24,13 @@ from atlas_scores import report, report_luck, scores
 from atlas_skies import (
     along_centres,
     atlas_centres,
-    atlas_sky,
     field_centres,
     known_members,
     off_the_disc,
+    realistic_sky,
     unknown_streams,
 )
+from atlas_twins import report_twins
 from common import each, scratch
 
 import vmduck
@@ -42,7 +44,8 @@ def search(job):
     folder, centres, seed, settings = job
     if not (folder / "truth.parquet").exists():
         streams = unknown_streams(centres[0], seed) if folder.name in field_centres() else ()
-        sky = atlas_sky(centres, settings.get("patch.radius", 15.0), seed, streams)
+        cones = [(*centre, settings.get("patch.radius", 15.0)) for centre in centres]
+        sky = realistic_sky(cones, seed, streams)
         vmduck.ingest(folder, off_the_disc(sky.stars) if "along-" in folder.name else sky.stars)
         pq.write_table(sky.truth, folder / "truth.parquet")
     vmduck.build(folder, patches=centres, settings=settings)
@@ -78,6 +81,8 @@ def measure(root, seed, args):
         alone = [result for result in results if len(result["patches"]) == 1]
         lost = missed([jobs[result["sky"]][0] for result in alone], alone)
         report_misses(lost, each(true_fits, lost, args.jobs), alone)
+    if args.twin:
+        report_twins([jobs[name][0] for name in wanted], args.jobs)
     return results
 
 
@@ -88,6 +93,7 @@ if __name__ == "__main__":
     parser.add_argument("--fields", action="store_true")
     parser.add_argument("--scan-only", action="store_true")
     parser.add_argument("--why", action="store_true")
+    parser.add_argument("--twin", action="store_true")
     parser.add_argument("--seed", type=int, action="append")
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
     parser.add_argument("--jobs", type=int, default=1)

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pyarrow.parquet as pq
 from atlas_skies import known_members
+from owners import NOISE_SHARE, SIGNIFICANT_MEMBERS, owners
 
 import vmduck
 from vmduck.cli.output import print_rows
@@ -13,16 +14,10 @@ from vmduck.pipeline.noise import CONDITIONS, disc_shares
 LEVELS = (3, 1, 0.3)
 _DUSTY, _LOW = 0.1, 30  # mean E(B-V) as the search measured it; |b|
 
-# A row belongs to whatever holds the most of its members, if that is a quarter of them.
+_LIKELY = "SELECT candidate_id AS id, source_id FROM fitted_members WHERE is_likely(probability)"
 ROWS = f"""
     WITH likely AS (FROM fitted_members WHERE is_likely(probability)),
-    owners AS (
-        SELECT candidate_id, name, kind, count(*) AS shared
-        FROM likely JOIN truth USING (source_id)
-        GROUP BY candidate_id, name, kind
-        QUALIFY row_number() OVER (PARTITION BY candidate_id ORDER BY shared DESC, name) = 1
-    ),
-    sizes AS (SELECT candidate_id, count(*) AS members FROM likely GROUP BY ALL),
+    owners AS (SELECT id AS candidate_id, * FROM ({owners(_LIKELY)})),
     near AS (
         SELECT DISTINCT source_id, name FROM truth JOIN stars USING (source_id), patches
         WHERE kind = 'stream'
@@ -35,22 +30,26 @@ ROWS = f"""
     )
     SELECT
         candidate_id, significance, expected_false, significance > threshold AS is_candidate,
-        coalesce(shared >= greatest(0.25 * members, 3), false) AS owned,
-        CASE WHEN NOT owned THEN 'false' WHEN kind = 'structure' THEN name ELSE kind END AS verdict,
+        coalesce(owned, false) AS owned,
+        if(owned, if(kind = 'structure', name, kind), 'false') AS verdict,
         if(owned, name, NULL) AS owner,
-        shared / members AS purity, inside / listed AS completeness,
+        nullif(shared, 0) / members AS purity, inside / listed AS completeness,
         is_clump, length, width, sqrt(pmra ** 2 + pmdec ** 2) AS speed, label,
         {CONDITIONS} AS conditions,
         (SELECT arg_min(patch_id, angular_separation(fit.ra, fit.dec, p.ra, p.dec)) FROM patches p)
             AS patch_id
     FROM fitted_streams AS fit JOIN false_alarms USING (candidate_id)
-    LEFT JOIN sizes USING (candidate_id)
     LEFT JOIN owners USING (candidate_id)
     LEFT JOIN listed USING (name)
     LEFT JOIN inside USING (candidate_id, name)
     LEFT JOIN (SELECT candidate_id, label FROM known_matches) USING (candidate_id)
     WHERE structure_id IS NULL
     ORDER BY candidate_id
+"""
+
+STREAMS = f"""
+    SELECT CASE WHEN owned THEN name WHEN real_share < {NOISE_SHARE} THEN 'noise' ELSE 'mixed' END
+    FROM ({owners(SIGNIFICANT_MEMBERS)}) ORDER BY id
 """
 
 PATCHES = """
@@ -67,8 +66,15 @@ def scores(folder):
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
         ((wide,),) = con.sql("SELECT count(*) FROM wide_structures").fetchall()
         rows, patches = (con.sql(query).to_arrow_table() for query in (ROWS, PATCHES))
+        streams = [owner for (owner,) in con.sql(STREAMS).fetchall()]
     patches = patches.append_column("discs", [disc_shares(patches, 10.0)]).to_pylist()
-    return {"sky": folder.name, "patches": patches, "rows": rows.to_pylist(), "wide": wide}
+    return {
+        "sky": folder.name,
+        "patches": patches,
+        "rows": rows.to_pylist(),
+        "wide": wide,
+        "streams": streams,
+    }
 
 
 def report(results):
@@ -90,6 +96,7 @@ def report(results):
         unknown = [row for row in candidates if (row["owner"] or "").startswith("simulated-")]
         new = [sum(row["label"] == "new" for row in own) for own in (candidates, unknown)]
         print(f"Wrongly new: {new[0] - new[1]}. Simulated and new: {new[1]} of {len(unknown)}")
+    _report_streams([owner for result in results for owner in result["streams"]])
     _report_false_fits(results, np.median([patch["stars"] for patch in patches]))
 
 
@@ -110,6 +117,13 @@ def _report_recovery(real):
         shares = [(row["purity"], row["completeness"] or 0) for row in best.values()]
         print("Median purity {:.0%}, completeness {:.0%}.".format(*np.median(shares, axis=0)))
     print(f"Missed: {', '.join(sorted(known_members().keys() - best.keys()))}")
+
+
+def _report_streams(found):
+    """What the paper's own search finds, from the owner of each significant row."""
+    known = sorted(known_members().keys() & set(found))
+    others = dict(Counter(owner for owner in found if owner not in known))
+    print(f"Significant rows of `streams`: {len(found)}. Known streams: {known}. Others: {others}")
 
 
 def _report_false_fits(results, middle):

@@ -104,9 +104,8 @@ def unknown_streams(centre, seed):
     return streams
 
 
-def atlas_sky(centres, radius, seed, streams=()):
-    cones = [(*centre, radius) for centre in centres]
-    field = mock_sky(cones, seed=seed, streams=streams, **REALISTIC)
+def realistic_sky(cones, seed, streams=(), debris=()):
+    field = mock_sky(cones, seed=seed, streams=streams, debris=debris, **REALISTIC)
     rng, stars, truth = np.random.default_rng(seed), [field.stars], [field.truth]
     for name, rows in known_members().items():
         columns = {n: rows[n].to_numpy() for n in field.stars.column_names[3:] if n != "ruwe"}

@@ -1,13 +1,6 @@
-"""Compare the false fits of finished atlas patches with those of their smooth twins.
+"""Compare the false fits of finished skies of the atlas with those of their smooth twins."""
 
-    python benchmarks/twin.py FOLDER... [--jobs 2]
-
-Each FOLDER is a patch that `atlas.py --keep` left. A copy is calibrated.
-"""
-
-import argparse
 import shutil
-from pathlib import Path
 
 from atlas_scores import is_noise, scores
 from common import each, scratch
@@ -31,10 +24,7 @@ def compare(folder):
     ]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-    rows = [row for pair in each(compare, args.folders, args.jobs) for row in pair]
+def report_twins(folders, jobs):
+    """A copy of each workspace is calibrated."""
+    rows = [row for pair in each(compare, folders, jobs) for row in pair]
     print_rows(["patch", "sky", *(f"above_{level}" for level in LEVELS)], rows)
