@@ -24,7 +24,7 @@ from vmduck.geometry import TO_GALACTIC, to_radec, unit_vectors
 from vmduck.mock import catalog
 from vmduck.mock.field import iter_field, smooth_field
 from vmduck.pipeline.covering import cover
-from vmduck.pipeline.memory import pairable
+from vmduck.pipeline.memory import memory_share
 
 THINNING, SEED = 0.001, 9100
 
@@ -52,7 +52,7 @@ def search(folder, centres, chunks):
 def of_the_paper(root, centres, counts, quantile):
     order = np.argsort(counts)
     chosen = [order[rank := int(quantile * (len(counts) - 1))]]
-    if pairable({"": counts[chosen[0]]}):
+    if memory_share(counts[chosen[0]]) <= 0.5:
         directions = unit_vectors(*centres.T)
         apart = order[directions[order] @ directions[chosen[0]] < np.cos(np.radians(30))]
         chosen.append(apart[np.abs(counts[apart] - counts[chosen[0]]).argmin()])

@@ -5,8 +5,10 @@
 WITH pointed AS (
     SELECT
         *,
-        [offset_x(ra, dec, 0, 0), offset_y(ra, dec, 0), offset_z(ra, dec, 0, 0)] AS direction,
-        [list_dot_product(direction, centre) FOR centre IN $tile_centres::DOUBLE[][]] AS cosines
+        cos(radians(dec)) * cos(radians(ra)) AS x,
+        cos(radians(dec)) * sin(radians(ra)) AS y,
+        sin(radians(dec)) AS z,
+        [x * c[1] + y * c[2] + z * c[3] FOR c IN $tile_centres::DOUBLE[][]] AS cosines
     FROM patch_stars
     SEMI JOIN (FROM star_cuts WHERE bright) USING (patch_id, source_id)
     WHERE $tiled
@@ -14,13 +16,16 @@ WITH pointed AS (
 
 placed AS (
     SELECT
-        * EXCLUDE (direction, cosines),
+        * EXCLUDE (x, y, z, cosines),
         list_position(cosines, list_max(cosines)) <> $tile_place AS in_margin
     FROM pointed
     WHERE degrees(acos(least(cosines[$tile_place], 1)) - acos(least(list_max(cosines), 1)))
             < 2 * $tile_margin
-        AND list_max([list_dot_product(direction, disc) FOR disc IN $tile_discs::DOUBLE[][]])
-            > cos(radians($fiducial_radius))
+        AND (
+            separation < $fiducial_radius - 0.001  -- which spares most stars the next test
+            OR list_max([x * c[1] + y * c[2] + z * c[3] FOR c IN $tile_discs::DOUBLE[][]])
+                > cos(radians($fiducial_radius))
+        )
 ),
 
 reddened AS (

@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING:
     from vmduck.search.tracks.whole.stream import Grown
 
-START_UP = 6.0  # to load the libraries, for each core
+START_UP = 10.0  # by the clock: to load the libraries, plan, and sum up
 BUSY_SHARE, BUSY_ALONE = 0.94, 1.4  # of the cores; the cores that a lone patch keeps busy
 
 # For a patch of a million distant stars, and the power of their number with which that grows.
 _OF_PATCH = {
-    "scores": (10.3, 0.35),
+    "scores": (10.0, 0.35),
     "protoclusters": (1.0, 0.35),
     "patch_stars": (1.1, 1),
-    "sr_members": (1.15, 1),
+    "sr_members": (0.8, 1),
     "roi_stars": (1.0, 1),
     "compact_peaks": (0.65, 1),
     "patch_members": (0.5, 1),
@@ -30,7 +30,8 @@ _OF_PATCH = {
     "lines": (0.4, 0.35),
     "fiducial_stars": (0.3, 1),
 }
-_OF_TILE = {"track_fits": (21.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
+_OF_TILE = {"track_fits": (19.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
+_OF_SKY = {"fitted_streams": 1.2, "star_status": 0.6, "stream_members": 0.2}  # for each million
 _OF_ANY_STEP = 0.06
 _OF_UNSEEN_FITS = (17.0, 0.8)  # of a tile, on a sky with somewhat more streams than are known
 _CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
@@ -43,9 +44,9 @@ def of_patch_step(step: str, n_stars: int, tiled: bool) -> float:
     return _OF_ANY_STEP + seconds * (n_stars / 1e6) ** power
 
 
-def of_sky_step(n_patches: int) -> float:
-    """It leaves the other cores idle, which counts too."""
-    return _OF_ANY_STEP * (2 + n_patches / 20)
+def of_sky_step(step: str, n_stars: int) -> float:
+    """For the stars of all patches. It leaves the other cores idle, which counts too."""
+    return 2 * _OF_ANY_STEP + _OF_SKY.get(step, 0.005) * n_stars / 1e6
 
 
 def of_unseen_fits(n_stars: int) -> float:

@@ -35,7 +35,8 @@ class Plan:
             for name, n in self.stars.items()
             if name in stale
         }
-        self.costs[SKY] = {step.name: costs.of_sky_step(len(self.stars)) for step in stale[SKY]}
+        self._n_stars = sum(self.stars.values())
+        self.costs[SKY] = {s.name: costs.of_sky_step(s.name, self._n_stars) for s in stale[SKY]}
         self._fits: dict[str, float] = {}  # by tile
         self._share = 1.0  # of those, that is not stored already
         if _WHOLE_FITS in self.costs[SKY]:
@@ -52,7 +53,8 @@ class Plan:
             reporter.revise(SKY, _WHOLE_FITS, self._of_whole_fits())
 
     def _of_whole_fits(self) -> float:
-        return costs.of_sky_step(len(self.stars)) + self._share * sum(self._fits.values())
+        fits = self._share * sum(self._fits.values())
+        return fits + costs.of_sky_step(_WHOLE_FITS, self._n_stars)
 
     def _of_pieces(self, tile: str) -> float:
         import pyarrow.parquet as pq

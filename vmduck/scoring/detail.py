@@ -158,12 +158,19 @@ def _neighbours(
         return 0
     n, alike = np.uintp(0), np.float32(reach**2)
     inner, outer = np.float32(hole * abs(hole)), np.float32(_REACH**2)
+    close, rows = np.empty(_MOST_COMPARED, np.uint8), np.empty(_MOST_COMPARED + 1, np.uint32)
     for column in range(len(columns)):
-        for j in range(np.uintp(starts[column]), np.uintp(ends[column])):
-            dx, dy = stars[0, j] - x, stars[1, j] - y
-            near[0, n], near[1, n], near[2, n] = dx, dy, j
-            apart, unlike = dx * dx + dy * dy, (stars[2, j] - pm_x) ** 2 + (stars[3, j] - pm_y) ** 2
-            n += np.uintp((unlike < alike) & (apart > inner) & (apart < outer))
+        first, size = np.uintp(starts[column]), np.uintp(ends[column] - starts[column])
+        for k in range(size):  # apart from the next loop, this one runs on vectors
+            j = first + k
+            apart = (stars[0, j] - x) ** 2 + (stars[1, j] - y) ** 2
+            unlike = (stars[2, j] - pm_x) ** 2 + (stars[3, j] - pm_y) ** 2
+            close[k] = (unlike < alike) & (apart > inner) & (apart < outer)
+        for k in range(size):
+            rows[n] = first + k
+            n += close[k]
+    for k in range(n):
+        near[0, k], near[1, k], near[2, k] = stars[0, rows[k]] - x, stars[1, rows[k]] - y, rows[k]
     return int(np.intp(n))
 
 

@@ -90,14 +90,12 @@ class FlowJob:
     def batches(self) -> Iterator[np.ndarray]:
         """Table rows (up to CHUNK_STEPS, batch_size), from one shuffled pass after another."""
         rng, size = self.rng("batches"), self.recipe.batch_size
-        queue = np.empty(0, np.int64)
+        queue, rows = np.empty(0, np.int64), self.rows.astype(np.int64)  # which shuffles fastest
         for start in range(0, self.steps, CHUNK_STEPS):
             wanted = min(CHUNK_STEPS, self.steps - start) * size
             passes = math.ceil((wanted - len(queue)) / len(self.rows))
             if passes > 0:
-                queue = np.concatenate(
-                    [queue, *(rng.permutation(self.rows) for _ in range(passes))]
-                )
+                queue = np.concatenate([queue, *(rng.permutation(rows) for _ in range(passes))])
             yield queue[:wanted].reshape(-1, size)
             queue = queue[wanted:]
 

@@ -184,7 +184,9 @@ class TrackSection(Section):
     seed_sigma: float = _setting(5.0, "Protoclusters above this seed a fit")
     min_colour: float = _setting(-0.4, "Bluest dereddened BP-RP of a searched star [mag]")
     max_colour: float = _setting(1.7, "Reddest dereddened BP-RP of a searched star [mag]")
-    scan_seeds: int = _setting(900, "Lines of a tile's scan that seed one too", ge=0, le=50_000)
+    scan_seeds: int = _setting(
+        900, "Lines of the scan that seed one too, for each fiducial disc's area", ge=0, le=50_000
+    )
     min_significance: float = _setting(6.0, "Weaker fits are not kept", ge=4, le=6.5)
     min_pm: float = _setting(0.5, "Slower fits are dropped, as quasars crowd there [mas/yr]", ge=0)
     mask_radius: float = _setting(

@@ -22,6 +22,14 @@ from vmduck.warehouse.workers import Load, Workers
 
 _WORTH_STARTING = 12.0  # CPU seconds of work. Starting takes each process a few.
 _WATCH_SECONDS = 0.1
+_ENVIRONMENT = {
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",  # a worker's cache is no leak
+    "OPENBLAS_NUM_THREADS": "1",  # more would only spin, on a core that another worker needs
+    # glibc would hand each large array back to the system, and fault the next one in page by page.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "MALLOC_ARENA_MAX": "2",
+}
 _DIED = (
     "A worker process died, probably for want of memory. The build goes on in this process alone, "
     "which needs less."
@@ -109,7 +117,7 @@ class Processes(Workers):
             context=context,
             initializer=_begin,
             initargs=(os.getpid(), self._messages),
-            env={"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"},  # a worker's cache is no leak
+            env=_ENVIRONMENT,
         )
         self._listener = Thread(target=self._listen, daemon=True)
         self._listener.start()

@@ -52,7 +52,7 @@ def relay(reporter: Reporter, method: str, *arguments: Any) -> None:
 
 def duration(seconds: float) -> str:
     """A length of time, in the unit that suits it."""
-    if seconds < 90:
+    if seconds < 180:
         return f"{seconds:.0f} s"
     if seconds < 90 * 60:
         return f"{seconds / 60:.0f} min"

@@ -74,7 +74,7 @@ class FitBatches:
 
     def _report(self, left_in_batch: float) -> None:
         total = self._done + max(self._expected, left_in_batch) + self._later
-        total += 0.02 * total + 1  # to describe the fits, and store them
+        total += 0.03 * total + 1  # to describe the fits, and store them
         self._run.revise(total)
         self._run.progress(self._done / total)
 

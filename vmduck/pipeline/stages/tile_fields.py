@@ -78,6 +78,11 @@ class TileField:
         densities = {"surface_density": surface, "trait_density": of_traits, "pm_density": of_pm}
         return np.hstack([self.measured, rest.T]), densities
 
+    def discs(self, radius_deg: float) -> float:
+        """Its covered area, over that of a disc."""
+        area = self.selection.coverage.mean() * (2 * self.selection.radius) ** 2
+        return float(area / (np.pi * radius_deg**2))
+
     def line_seeds(self, protoclusters: pa.Table) -> list[Seed]:
         seeds, radius = [], self.selection.radius
         for rho, theta, *pm in floats(protoclusters, "rho", "theta", "pm_phi", "pm_lam"):

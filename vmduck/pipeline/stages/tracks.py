@@ -19,6 +19,8 @@ from vmduck.settings.resources import SQL_DIR
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run
 
+_LEAST_DISCS = 0.5  # a narrow or ragged footprint has more lines than its area would give it
+
 # Some stars in the middle of each cluster or dwarf, with the columns of `track_stars`.
 _HOSTS = """
     SELECT
@@ -79,12 +81,13 @@ def track_fits(
         background.update(densities)
         return field
 
+    discs = max(own.discs(run.settings["fiducial.radius"]), _LEAST_DISCS)
     fits, clumps = find_tracks(
         field_without,
         stars.num_rows,
         selection,
         own.line_seeds(starts) + own.cluster_seeds(hosts),
-        scan_seeds=run.settings["track.scan_seeds"],
+        scan_seeds=round(discs * run.settings["track.scan_seeds"]),
         min_score=run.settings["track.min_significance"] ** 2,
         min_speed=run.settings["track.min_pm"],
         threads=run.threads,
