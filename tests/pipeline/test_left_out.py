@@ -19,7 +19,7 @@ def test_overfull_windows_and_a_magellanic_cloud_are_left_out_and_named(tmp_path
     ((full,),) = rows(tmp_path, "SELECT count(*) FROM pm_windows WHERE n_stars > 2000")
     assert f"skips {full} windows" in warnings and "Magellanic Cloud" in warnings
 
-    vmduck.build(tmp_path, settings=NO_SEEDS, until="track_stars")
+    vmduck.build(tmp_path, settings={"track.scan_seeds": 0}, until="track_stars")
     lmc = SkyCoord(80.9, -69.8, unit="deg")
     beyond = SkyCoord(stars.ra, stars.dec, unit="deg").separation(lmc).deg - 10
     searched = stars.source_id.isin(frame(tmp_path, "FROM track_stars").source_id)

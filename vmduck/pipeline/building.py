@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -144,8 +144,7 @@ def _make(
             if not outcome.error:
                 plan.learn_from(outcome.partition, reporter)
         if stale[SKY] and not any(outcome.error for outcome in outcomes):
-            hardware = replace(job.hardware, spread=workers.spread)
-            outcomes.append(run_sky(replace(job, hardware=hardware), sky, reporter))
+            outcomes.append(run_sky(workers, sky))
     return sorted(outcomes, key=lambda outcome: outcome.partition)
 
 

@@ -33,7 +33,7 @@ class Cluster(Workers):
         self._size, self._scheduler, self._stack = size or 1, scheduler, ExitStack()
         self._signature = job.load_graph(job.workspace).signature()
 
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._stack.close()
 
     def run(self, loads: Sequence[Load]) -> Iterator[Outcome]:

@@ -46,9 +46,6 @@ class Processes(Workers):
         self._size, self._offered = size, 0.0
         self._pool: Any = None
 
-    def __exit__(self, *_: object) -> None:
-        self._stop()
-
     def run(self, loads: Sequence[Load]) -> Iterator[Outcome]:
         if not self._ready(len(loads), sum(load.cpu_seconds for load in loads)):
             yield from super().run(loads)
@@ -102,7 +99,7 @@ class Processes(Workers):
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     yield running.pop(future), future.result()
         except BrokenExecutor:
-            self._stop()
+            self.close()
             self._size = 1
             self.reporter.warn(_DIED)
 
@@ -130,7 +127,7 @@ class Processes(Workers):
         except (EOFError, OSError):  # every writer has gone
             return
 
-    def _stop(self) -> None:
+    def close(self) -> None:
         """A table is published in one rename, so a worker may be killed at any moment."""
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)

@@ -29,7 +29,10 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self.close()
+
+    def close(self) -> None:
+        """Free the workers and their memory."""
 
     def run(self, loads: Sequence[Load]) -> Iterator[Outcome]:
         """The outcome of each task, as it ends. One that fails does not stop the others."""

@@ -13,18 +13,21 @@ from vmduck.pipeline.naming.tables import (
 )
 from vmduck.warehouse.freshness import Task
 from vmduck.warehouse.graph import Graph
-from vmduck.warehouse.jobs import Job, Outcome
-from vmduck.warehouse.progress import Reporter
+from vmduck.warehouse.jobs import Outcome
 from vmduck.warehouse.snapshot import Snapshot
+from vmduck.warehouse.workers import Workers
 from vmduck.warehouse.workspace import Workspace
 
 
-def run_sky(job: Job, sky: Task, reporter: Reporter) -> Outcome:
-    """Do what `job.run` does, pausing after the fits. The caller holds the workspace's lock."""
+def run_sky(workers: Workers, sky: Task) -> Outcome:
+    """Pause after the fits, which are the workers' last work. The caller holds the lock."""
+    job, reporter = workers.job, workers.reporter
+    shared = replace(job, hardware=replace(job.hardware, spread=workers.spread))
     graph = job.load_graph(job.workspace)
     if candidate_names not in graph.needed_for(job.targets):
-        return job.run(sky, reporter)
-    fits = replace(job, targets=tuple(candidate_names.inputs)).run(sky, reporter)
+        return shared.run(sky, reporter)
+    fits = replace(shared, targets=tuple(candidate_names.inputs)).run(sky, reporter)
+    workers.close()
     if fits.error:
         return fits
     _record(job.workspace, graph)
