@@ -95,6 +95,14 @@ def test_gd1_is_found_in_real_stars(data, tmp_path):
     assert len(members & labelled) >= max(190, len(members) / 2)
 
 
+@pytest.mark.slow
+def test_gd1_is_the_one_candidate_of_the_real_box_with_no_options(data, tmp_path):
+    """It holds a twentieth of the stars, so each tile's first background learns it."""
+    vmduck.build(tmp_path, data / "gd1/box.parquet")
+    ((length, n_patches),) = rows(tmp_path, "SELECT length, n_patches FROM candidates")
+    assert length > 40 and n_patches > 1
+
+
 def test_a_real_strip_is_scored_but_too_narrow_for_lines(data, tmp_path):
     settings = {"search.min_stars": 400, "search.step": 3}
     result = vmduck.build(tmp_path, data / "gd1/strip.parquet", settings=settings, until="streams")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -111,6 +111,8 @@ def _rich(
         if any(covers(other, seed, selection) for other in rich):
             continue
         track = fit_track(Track.from_seed(seed, selection), faint, selection, rounds=1)[0]
+        # At the density that it took there, it would fit best where no stars are seen.
+        track = replace(track, density=track.density / _FAINTER)
         track, score = fit_track(track, field, selection, rounds=2)
         if score > STRONG and track.density @ track.exposure(selection) > _LEARNED * n_stars:
             rich.append(track)
