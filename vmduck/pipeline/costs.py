@@ -18,7 +18,7 @@ BUSY_SHARE, BUSY_ALONE = 0.94, 1.4  # of the cores; the cores that a lone patch 
 
 # For a patch of a million distant stars, and the power of their number with which that grows.
 _OF_PATCH = {
-    "scores": (10.0, 0.35),
+    "scores": (9.3, 0.35),
     "protoclusters": (1.0, 0.35),
     "patch_stars": (1.1, 1),
     "sr_members": (0.8, 1),
@@ -30,13 +30,14 @@ _OF_PATCH = {
     "lines": (0.4, 0.35),
     "fiducial_stars": (0.3, 1),
 }
-_OF_TILE = {"track_fits": (19.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
+_OF_TILE = {"track_fits": (15.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
 _OF_SKY = {"fitted_streams": 1.2, "star_status": 0.6, "stream_members": 0.2}  # for each million
 _OF_ANY_STEP = 0.06
-_OF_UNSEEN_FITS = (17.0, 0.8)  # of a tile, on a sky with somewhat more streams than are known
+_OF_UNSEEN_FITS = (19.0, 0.8)  # of a tile, on a sky with somewhat more streams than are known
 _CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
+_PIECES_A_STREAM = 3.4
 _STRONG = 80.0  # a fit with a higher score is probably real, and grows for longer
-_TRIAL_SECONDS = 0.023
+_TRIAL_SECONDS = 0.0060
 
 
 def of_patch_step(step: str, n_stars: int, tiled: bool) -> float:
@@ -55,14 +56,16 @@ def of_unseen_fits(n_stars: int) -> float:
     return seconds * (n_stars / 1e6) ** power
 
 
-def of_pieces(scores: ArrayLike, crowding: ArrayLike, census_above: float) -> tuple[float, float]:
+def of_pieces(
+    scores: ArrayLike, widths: ArrayLike, crowding: ArrayLike, census_above: float
+) -> tuple[float, float]:
     """To grow these pieces, and then to refit those above a score to all stars."""
-    census = _refit(30, crowding) / 3.5 * np.greater(scores, census_above)  # several make a stream
-    return float(np.sum(_growth(scores, crowding))), float(np.sum(census))
+    census = _refit(30, widths, crowding) * np.greater(scores, census_above) / _PIECES_A_STREAM
+    return float(np.sum(_growth(scores, widths, crowding))), float(np.sum(census))
 
 
 def of_growth(start: "Grown") -> float:
-    return float(_growth(start.score, crowding_of(start)))
+    return float(_growth(start.score, start.stream.width, crowding_of(start)))
 
 
 def of_breadth(start: "Grown") -> float:
@@ -70,7 +73,7 @@ def of_breadth(start: "Grown") -> float:
 
 
 def of_census(start: "Grown") -> float:
-    return float(_refit(np.ptp(start.stream.ends), crowding_of(start)))
+    return float(_refit(np.ptp(start.stream.ends), start.stream.width, crowding_of(start)))
 
 
 def crowding_of(fit: "Grown") -> float:
@@ -79,19 +82,20 @@ def crowding_of(fit: "Grown") -> float:
 
 def slowness() -> float:
     """This machine's time over the reference's, for a mix of array work and plain Python."""
-    values, seconds = np.random.default_rng(0).random(100_000), []
-    for _ in range(7):
+    values, seconds = np.random.default_rng(0).random(10_000), []
+    for _ in range(30):
         start = time.perf_counter()
-        for _ in range(4):
+        for _ in range(20):
             np.arctan2(np.log1p(values), values.take(values.argsort()))
-            sum(float(values[k : k + 20].sum()) for k in range(2000))
+            sum(float(values[k : k + 20].sum()) for k in range(200))
         seconds.append(time.perf_counter() - start)
-    return float(np.median(seconds)) / _TRIAL_SECONDS
+    return min(seconds) / _TRIAL_SECONDS
 
 
-def _growth(scores: ArrayLike, crowding: ArrayLike) -> np.ndarray:
-    return (0.06 + 0.13 * np.divide(crowding, _CROWDING)) * (1 + 1.3 * np.greater(scores, _STRONG))
+def _growth(scores: ArrayLike, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:
+    stars = np.divide(crowding, _CROWDING) * np.add(0.6, widths)  # in its lane
+    return (0.06 + 0.13 * stars) * (1 + 1.3 * np.greater(scores, _STRONG))
 
 
-def _refit(length_deg: float, crowding: ArrayLike) -> np.ndarray:
-    return (length_deg + 36) / 9.3 * np.sqrt(np.divide(crowding, _CROWDING))
+def _refit(length_deg: float, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:
+    return (length_deg + 36) / 24 * np.add(2.2, widths) * np.sqrt(np.divide(crowding, _CROWDING))

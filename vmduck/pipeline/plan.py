@@ -59,10 +59,14 @@ class Plan:
     def _of_pieces(self, tile: str) -> float:
         import pyarrow.parquet as pq
 
-        parts, columns = self._workspace.parts(tile), []
+        parts = self._workspace.parts(tile)
         if not (_PIECES in parts and parts[_PIECES].rows):
             return 0.0
-        for table, name in ((_PIECES, "significance"), ("searched_stars", "surface_density")):
+
+        def column(table: str, name: str) -> np.ndarray:
             with pq.ParquetFile(self._workspace.folder / str(parts[table].file)) as file:
-                columns.append(file.read([name])[name].to_numpy())
-        return sum(costs.of_pieces(columns[0] ** 2, np.mean(columns[1]), self._census_above))
+                return file.read([name])[name].to_numpy()
+
+        scores, widths = column(_PIECES, "significance") ** 2, column(_PIECES, "width")
+        crowding = column("searched_stars", "surface_density").mean()
+        return sum(costs.of_pieces(scores, widths, crowding, self._census_above))

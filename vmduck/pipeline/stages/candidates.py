@@ -94,8 +94,9 @@ def fitted_streams(
     searched, batches = SearchedStars.of(run.files["searched_stars"]), FitBatches(run)
     follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
     pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
-    crowding = [costs.crowding_of(piece.grown) for piece in pieces]
-    of_growth, of_census = costs.of_pieces([piece.score for piece in pieces], crowding, above)
+    traits = [(one.score, one.grown.stream.width, costs.crowding_of(one.grown)) for one in pieces]
+    scores, piece_widths, crowding = np.reshape(traits, (-1, 3)).T
+    of_growth, of_census = costs.of_pieces(scores, piece_widths, crowding, above)
     try:
         grow_all = batches.phase(follower, costs.of_growth, of_growth, of_census)
         found = assemble(pieces, grow_all, floor, growth["max_gap"])
