@@ -128,7 +128,7 @@ def _adam(
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _exp(x: np.float32) -> np.float32:
+def vector_exp(x: np.float32) -> np.float32:
     """Good to 1e-5 from -40 to 10, and, unlike the library's, it runs on vectors."""
     t = min(max(x, np.float32(-40)), np.float32(10)) * np.float32(1 / 32)
     y = np.float32(1)
@@ -148,18 +148,20 @@ def _head(outputs: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     total, weights = np.full(n, 1e-25, np.float32), np.zeros(n, np.float32)
     for k in range(COMPONENTS):
         for i in range(n):
-            parts[k, i] = _exp(given[3, k, i])
+            parts[k, i] = vector_exp(given[3, k, i])
         for i in range(n):
-            slopes[4, k, i] = _exp(given[4, k, i])
+            slopes[4, k, i] = vector_exp(given[4, k, i])
         for i in range(n):
-            slopes[0, k, i] = _exp(max(given[0, k, i], np.float32(-20)))
+            slopes[0, k, i] = vector_exp(max(given[0, k, i], np.float32(-20)))
         for i in range(n):
             wide, tall, shear = parts[k, i], slopes[4, k, i], given[5, k, i]
             over_x, over_y = one / (wide + least), one / (tall + least)
             a = (x[0, i] - given[1, k, i]) * over_x
             free = (x[1, i] - given[2, k, i]) * over_y
             b = free - shear * a
-            parts[k, i] = slopes[0, k, i] * over_x * over_y * _exp((a * a + b * b) / np.float32(-2))
+            parts[k, i] = (
+                slopes[0, k, i] * over_x * over_y * vector_exp((a * a + b * b) / np.float32(-2))
+            )
             slopes[1, k, i], slopes[2, k, i] = (a - b * shear) * over_x, b * over_y
             slopes[3, k, i] = (a * (a - b * shear) - one) * wide * over_x
             slopes[4, k, i], slopes[5, k, i] = (b * free - one) * tall * over_y, a * b

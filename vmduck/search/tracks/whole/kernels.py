@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from vmduck.scoring.cpu.mixture_kernel import vector_exp
+
 _LEAST_WEIGHT, _MOST = 0.05, 400
 _REACH = 3.5  # sigmas
 
@@ -43,26 +45,25 @@ class Neighbours:
         self, source_id: np.ndarray, x: np.ndarray, y: np.ndarray, sigma: tuple[float, float]
     ) -> np.ndarray:
         """The sum of the others' weighted kernels at each star."""
-        own = (self.source_id, self.x / sigma[0], self.y / sigma[1], self.weight)
-        return _sums(*own, source_id, x / sigma[0], y / sigma[1]) / (2 * np.pi * np.prod(sigma))
+        points = np.array([self.x / sigma[0], self.y / sigma[1], self.weight], np.float32)
+        sums = _sums(self.source_id, points, source_id, x / sigma[0], y / sigma[1])
+        return sums / (2 * np.pi * np.prod(sigma))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"})
 def _sums(
-    ids: np.ndarray,
-    xs: np.ndarray,
-    ys: np.ndarray,
-    weights: np.ndarray,
-    source_id: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
+    ids: np.ndarray, points: np.ndarray, source_id: np.ndarray, x: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
-    sums = np.zeros(len(x))
+    """The inner loop has no branch, so it runs on vectors. A star with a NaN gets 0."""
+    xs, ys, weights, none = points[0], points[1], points[2], np.float32(0)
+    sums, reach2 = np.zeros(len(x)), np.float32(_REACH**2)
     for i in range(len(x)):
-        k = np.searchsorted(xs, x[i] - _REACH)
-        while k < len(xs) and xs[k] < x[i] + _REACH:
-            distance2 = (xs[k] - x[i]) ** 2 + (ys[k] - y[i]) ** 2
-            if distance2 < _REACH**2 and ids[k] != source_id[i]:
-                sums[i] += weights[k] * np.exp(-0.5 * distance2)
-            k += 1
+        own_x, own_y, total = np.float32(x[i]), np.float32(y[i]), none
+        for k in range(len(xs)):
+            dx, dy = xs[k] - own_x, ys[k] - own_y
+            distance2 = dx * dx + dy * dy
+            counts = (distance2 < reach2) & (ids[k] != source_id[i])
+            kernel = weights[k] * vector_exp(np.float32(-0.5) * distance2)
+            total += kernel if counts else none
+        sums[i] = total
     return sums
