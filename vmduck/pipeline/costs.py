@@ -31,9 +31,9 @@ _OF_PATCH = {
     "fiducial_stars": (0.3, 1),
 }
 _OF_TILE = {"track_fits": (15.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
-_OF_SKY = {"fitted_streams": 1.2, "star_status": 0.6, "stream_members": 0.2}  # for each million
+_OF_SKY = {"fitted_streams": 1.2, "star_status": 0.05, "stream_members": 0.2}  # for each million
 _OF_ANY_STEP = 0.06
-_OF_UNSEEN_FITS = (19.0, 0.8)  # of a tile, on a sky with somewhat more streams than are known
+_OF_UNSEEN_FITS = (14.0, 0.6)  # on a sky with more streams than are known
 _CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
 _PIECES_A_STREAM = 3.4
 _STRONG = 80.0  # a fit with a higher score is probably real, and grows for longer
@@ -51,7 +51,7 @@ def of_sky_step(step: str, n_stars: int) -> float:
 
 
 def of_unseen_fits(n_stars: int) -> float:
-    """The whole fits that start in a tile, from the stars of its patch."""
+    """A patch's share of the whole fits, before any piece is known."""
     seconds, power = _OF_UNSEEN_FITS
     return seconds * (n_stars / 1e6) ** power
 
@@ -61,11 +61,14 @@ def of_pieces(
 ) -> tuple[float, float]:
     """To grow these pieces, and then to refit those above a score to all stars."""
     census = _refit(30, widths, crowding) * np.greater(scores, census_above) / _PIECES_A_STREAM
-    return float(np.sum(_growth(scores, widths, crowding))), float(np.sum(census))
+    lengths = np.where(np.greater(scores, _STRONG), 45, 15)  # a strong one is fitted again, longer
+    return float(np.sum(_growth(lengths, widths, crowding, scores))), float(np.sum(census))
 
 
 def of_growth(start: "Grown") -> float:
-    return float(_growth(start.score, start.stream.width, crowding_of(start)))
+    stream = start.stream
+    score = start.score or np.inf  # the start of a join has none yet
+    return float(_growth(np.ptp(stream.ends), stream.width, crowding_of(start), score))
 
 
 def of_breadth(start: "Grown") -> float:
@@ -92,9 +95,11 @@ def slowness() -> float:
     return min(seconds) / _TRIAL_SECONDS
 
 
-def _growth(scores: ArrayLike, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:
-    stars = np.divide(crowding, _CROWDING) * np.add(0.6, widths)  # in its lane
-    return (0.06 + 0.13 * stars) * (1 + 1.3 * np.greater(scores, _STRONG))
+def _growth(
+    length_deg: ArrayLike, widths: ArrayLike, crowding: ArrayLike, scores: ArrayLike
+) -> np.ndarray:
+    lane = np.add(length_deg, 36) / 50 * np.add(0.6, widths) * np.divide(crowding, _CROWDING)
+    return (0.05 + 0.12 * lane) * (1 + np.greater(scores, _STRONG) * np.add(0.5, widths) * 2)
 
 
 def _refit(length_deg: float, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:

@@ -43,7 +43,8 @@ class Plan:
             changing = [name for name in tiles if _PIECES in self.costs.get(name, {})]
             if changing and _WHOLE_FITS in workspace.parts(SKY):
                 self._share = min(_REACHED * len(changing) / len(tiles), 1)
-            self._fits = {name: costs.of_unseen_fits(self.stars[name]) for name in changing}
+            unseen = sum(map(costs.of_unseen_fits, self.stars.values())) / max(len(tiles), 1)
+            self._fits = dict.fromkeys(changing, unseen)
             self._fits |= {name: self._of_pieces(name) for name in tiles if name not in changing}
             self.costs[SKY][_WHOLE_FITS] = self._of_whole_fits()
 

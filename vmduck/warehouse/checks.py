@@ -3,7 +3,8 @@
 A suite is a TOML file named after its table. `expect` lists Great Expectations' own types and
 arguments, each with a `rule` in words. They are applied to the table, or to the result of the
 query `rows`, which may join other tables. The table's key is checked too, unless the query
-aggregates it away.
+aggregates it away. The value of a query `sample` is in `getvariable('sample')`: DuckDB passes such
+a constant down through a view, where a subquery would have it compute every row.
 """
 
 import gc
@@ -45,6 +46,7 @@ class Suite:
     table: Table
     rows: Query
     expectations: list[dict[str, Any]]
+    sample: str | None = None
 
     @classmethod
     def load(cls, folders: Sequence[Path], table: Table) -> "Suite":
@@ -52,7 +54,7 @@ class Suite:
         paths = [path for f in folders if (path := f / f"{table.name}.toml").is_file()]
         stored = tomllib.loads(paths[0].read_text(encoding="utf-8")) if paths else {}
         rows = stored.get("rows", f"SELECT * FROM {quote_name(table.name)}")
-        return cls(table, Query.parse(rows), stored.get("expect", []))
+        return cls(table, Query.parse(rows), stored.get("expect", []), stored.get("sample"))
 
     def only(self, rules: Collection[str]) -> "Suite":
         return replace(self, expectations=[e for e in self.expectations if e["rule"] in rules])
@@ -62,6 +64,8 @@ class Suite:
 
         Given `n_rows`, a large table is checked in shares. Rows with one key are in the same one.
         """
+        if self.sample:
+            con.execute(f"SET VARIABLE sample = ({self.sample})")
         rows, expectations = con.sql(self.rows.text), self.expectations
         shares = [rows]
         if self.table.key and set(rows.columns).issuperset(self.table.key):

@@ -54,9 +54,12 @@ MASKS = """
             ORDER BY fit_id
         """,
         "members": """
-            SELECT fit_id, probability, searched_stars.*
-            FROM track_members JOIN searched_stars USING (source_id)
-            WHERE has_background
+            -- Joined directly, all the searched stars would be held in memory.
+            WITH own AS MATERIALIZED (
+                FROM searched_stars
+                WHERE has_background AND source_id IN (SELECT source_id FROM track_members)
+            )
+            SELECT fit_id, probability, own.* FROM track_members JOIN own USING (source_id)
             ORDER BY fit_id, source_id
         """,
         "patches": """
