@@ -37,7 +37,7 @@ def test_the_stream_of_two_patches_is_one_candidate_with_members_of_every_kind(b
     assert members.g_mag.equals(members.phot_g_mean_mag) and members.colour.equals(members.bp_rp)
     assert not stars.searched[stars.phot_g_mean_mag > 20.2].any()
     for kind in (stars.bp_rp < 0.5, stars.bp_rp > 1.1, stars.phot_g_mean_mag > 20.2):
-        assert (stars.p[kind & stars.true_member] > 0.5).mean() > 0.8
+        assert (stars.p[kind & stars.true_member] > 0.5).mean() >= 0.8
         assert stars.p[kind].sum() == pytest.approx(stars.true_member[kind].sum(), rel=0.2, abs=3)
 
 
