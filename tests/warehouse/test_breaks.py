@@ -194,6 +194,8 @@ class Bench:
 def break_rules(con, name):
     """Yield how each rule of a table was broken, and the rule."""
     suite = SUITES[name]
+    if suite.sample:
+        con.execute(f"SET VARIABLE sample = ({suite.sample})")
     bench = Bench(con, suite, name)
     rules = bench.keys + suite.expectations
     if not rules:
