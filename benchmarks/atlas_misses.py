@@ -8,7 +8,7 @@ import vmduck
 from vmduck.cli.output import print_rows
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.noise import default_noise, default_threshold
-from vmduck.pipeline.stages.lanes import SearchedStars, forget_patches
+from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.pipeline.stages.star_arrays import as_stars
 from vmduck.search.tracks.whole.following import Follower
 from vmduck.search.tracks.whole.refining import from_members, maximised
@@ -31,20 +31,17 @@ def true_fits(job):
     """The members in the patch and among the searched stars. Then the significance of the true
     track, and of a fit that starts there, with the threshold that would be its own."""
     folder, name = job
-    usual, files = Settings(), patch_files(folder)
+    usual, read = Settings(), searched_stars(folder)
     with vmduck.connect(folder) as con:
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
-        patches = con.table("patches").to_arrow_table()
         ((listed,),) = con.sql(_LISTED, params=[name]).fetchall()
         searched = as_stars(con.sql(_SEARCHED, params=[name]).to_arrow_table())
     if len(searched) < _FEWEST:
         return listed, len(searched), 0.0, 0.0, default_threshold()
     colours = usual.track.min_colour, usual.track.max_colour
-    read = SearchedStars.of(files, patches, usual.fiducial.radius)
     true = _true(searched, Limits.within_cuts(usual.fiducial.max_g, colours))
     fits = Follower(read, usual.growth.max_gap, 0.0)((true, []))
     scores = [_score(true, read(true.stream.lane(_FLANK, 0))), max([0, *(f.score for f in fits)])]
-    forget_patches()
     stream = true.stream
     conditions = [np.nan, np.nan, stream.width, stream.pace - 3, stream.dispersion[0] / stream.pace]
     (threshold,) = default_noise().thresholds(usual.candidate.false_per_patch, conditions)
@@ -64,14 +61,9 @@ def _score(true, stars):
     return score(true.stream, stars.seen_from(true.stream.frame))
 
 
-def patch_files(folder):
-    snapshot = open_snapshot(folder)
-    (patch,) = snapshot.manifest.patches
-    parts = {table: {patch: part} for table, part in snapshot.workspace.parts(patch).items()}
-    return {
-        table: {k: File(str(folder / p.file), p.meta) for k, p in own.items() if p.file and p.rows}
-        for table, own in parts.items()
-    }
+def searched_stars(folder):
+    parts = open_snapshot(folder).parts["searched_stars"].items()
+    return SearchedStars.of({k: File(str(folder / p.file), p.meta) for k, p in parts if p.rows})
 
 
 def missed(folders, results):

@@ -11,14 +11,13 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from atlas_misses import patch_files
+from atlas_misses import searched_stars
 from atlas_skies import known_members
 
 import vmduck
 from vmduck.cli.output import print_rows
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.mock import frames
-from vmduck.pipeline.stages.lanes import SearchedStars
 from vmduck.pipeline.stages.targets import DETECTED_BELOW
 from vmduck.search.tracks.targeted.guesses import Target
 from vmduck.search.tracks.targeted.searching import search_target
@@ -48,7 +47,7 @@ def measure(folder, n_decoys):
         patches = con.table("patches").to_arrow_table()
         motions = con.sql("SELECT pmra, pmdec FROM track_stars ORDER BY source_id").df().to_numpy()
     centre, rng = (patches["ra"][0].as_py(), patches["dec"][0].as_py()), np.random.default_rng(0)
-    read = SearchedStars.of(patch_files(folder), patches, 10.0)
+    read = searched_stars(folder)
     tracks = [rough_track(rng, folder.name, centre)]
     tracks += [decoy(rng, centre, motions) for _ in range(n_decoys)]
     targets = [Target(points, TOLERANCE, TOLERANCE, LIMITS) for points in tracks]

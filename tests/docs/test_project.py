@@ -36,3 +36,12 @@ def test_the_wheel_has_one_top_level_name_and_runs_outside_the_checkout(tmp_path
     )
     assert result.stdout.startswith(str(tmp_path / "site"))
     assert "fresh" in result.stdout and "stale" not in result.stdout
+
+
+def test_every_benchmark_still_imports():
+    names = sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
+    script = f"import {', '.join(names)}"
+    result = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "benchmarks", capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
