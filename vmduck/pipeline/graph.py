@@ -32,7 +32,7 @@ from vmduck.pipeline.stages import (
     tracks,
 )
 from vmduck.pipeline.targets import TARGETS
-from vmduck.pipeline.tiles import tile_values, tiled
+from vmduck.pipeline.tiles import tile_ids, tile_values
 from vmduck.query.user_tables import with_user_tables
 from vmduck.settings.resources import SQL_DIR, SUITE_DIRS
 from vmduck.warehouse.freshness import Task
@@ -103,7 +103,7 @@ def tasks(manifest: Manifest, values: Mapping[str, Any]) -> list[Task]:
         own |= patch_values(centre, values) | tile_values(manifest.patches, name) | _CONSTANTS
         work.append(Task(name, own, {"stars": stars[name]}))
     sources = manifest.sources | usable_parts(search_graph(), manifest, values)
-    own = {**values, "tiles": [patch["id"] for patch in tiled(manifest.patches).values()]}
+    own = {**values, "tiles": tile_ids(manifest.patches)}
     return [*work, Task(SKY, own, sources, tuple(manifest.patches))]
 
 

@@ -49,6 +49,10 @@ def tiled(patches: Centres) -> Centres:
     return {name: patch for name, patch in patches.items() if patch.get(_TILE, True)}
 
 
+def tile_ids(patches: Centres) -> list[int]:
+    return [patch["id"] for patch in tiled(patches).values()]
+
+
 def tile_at(patches: Centres, names: Collection[str]) -> dict[str, str]:
     """For some patches, the one whose tile holds their centre."""
     tiles = tiled(patches)

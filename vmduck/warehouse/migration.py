@@ -61,7 +61,7 @@ def _moved(key: str, stored: Any, folder: Path) -> Moved:
             records = [{name: stored[name] for name in schema.names}]
             meta: dict[str, Any] = {"settings": dict(stored["settings"])}
         else:
-            records, meta = stored["rows"], {"digest": stored["settings"]}
+            records, meta = stored["rows"], {}
         return Moved(key, table, pa.Table.from_pylist(records, schema), meta | {"version": "0.1.0"})
     except (KeyError, TypeError, ValueError, AttributeError):
         raise VmduckError(

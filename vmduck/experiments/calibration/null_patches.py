@@ -4,7 +4,7 @@ import numpy as np
 
 from vmduck.catalogs.centres import Centres
 from vmduck.geometry import unit_vectors
-from vmduck.pipeline.tiles import tiled
+from vmduck.pipeline.tiles import tile_ids
 from vmduck.warehouse.snapshot import Snapshot
 
 # A patch without a tile borrows its neighbours' masks: among fewer patches it may get one.
@@ -36,7 +36,7 @@ def with_exclusions(snapshot: Snapshot) -> Centres:
         vetoed = "SELECT patch_id, axis, pm_min FROM search_regions SEMI JOIN vetoes USING (sr_id)"
         for patch_id, axis, pm_min in con.sql(vetoed).order("ALL").fetchall():
             patches[str(patch_id)][f"vetoed_{axis}"].append(pm_min)
-        tiles = [patch["id"] for patch in tiled(patches).values()]
+        tiles = tile_ids(patches)
         for patch_id, *centre in con.execute(_MASKS, [tiles]).fetchall():
             patches[str(patch_id)]["masks"].append(centre)
     return patches

@@ -24,7 +24,7 @@ from vmduck.pipeline.measured.tables import INJECTION_RUNS, Row
 from vmduck.pipeline.patches import hold_patches
 from vmduck.pipeline.readiness import require_built
 from vmduck.pipeline.stages.injections import INJECTIONS
-from vmduck.pipeline.tiles import tiled
+from vmduck.pipeline.tiles import tile_ids
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
@@ -96,7 +96,7 @@ def _seen_through(snapshot: Snapshot, release: str) -> Survey:
         name: File(str(folder / str(part.file)), {}) for name, part in parts.items() if part.rows
     }
     with snapshot.connect(["patches"]) as con:
-        tiles = [patch["id"] for patch in tiled(snapshot.manifest.patches).values()]
+        tiles = tile_ids(snapshot.manifest.patches)
         patches = con.sql("FROM patches WHERE patch_id IN ?", params=[tiles]).to_arrow_table()
     return Survey(release, Dust.of(files, patches) if files else None)
 
