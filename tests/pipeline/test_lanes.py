@@ -1,5 +1,6 @@
 """Reading the stars along a stream, against brute force."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,6 @@ import vmduck
 from tests.helpers import frame
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.graph import open_snapshot
-from vmduck.pipeline.stages import searched_cells
 from vmduck.pipeline.stages.lanes import AllStars, Dust
 from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.search.tracks.whole.stars import ALONG, Lane
@@ -72,14 +72,18 @@ def test_all_the_stars_of_a_lane_are_read_once(scattered, origin, pole, monkeypa
     assert not len(read(lane, moving(0.1, 1.0))[0])
 
 
-def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_alone(built):
+def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_alone(
+    built, tmp_path
+):
     snapshot = open_snapshot(built)
-    read = SearchedStars.of(files(snapshot, snapshot.parts["searched_stars"].items()))
+    read = SearchedStars.of(files(snapshot, snapshot.parts["searched_stars"].items()), tmp_path)
     stars = frame(built, "FROM track_stars JOIN track_background USING (patch_id, source_id)")
     lane, wanted = lane_and_mask(GreatCircle((0, -20), (20, 68)), stars.ra, stars.dec)
-    searched_cells.forget_cells()
     found = read(lane)
     assert sorted(zip(found.source_id, found.pm_density, strict=True)) == sorted(
         zip(stars.source_id[wanted], stars.pm_density[wanted], strict=True)
     )
-    assert wanted.sum() < searched_cells._cell.cache.currsize < 2.3 * wanted.sum() < len(stars)
+    n_read = sum(len(np.load(cell)["source_id"]) for cell in tmp_path.iterdir())
+    assert wanted.sum() < n_read < 2.3 * wanted.sum() < len(stars)
+    from_scratch = replace(read, paths=["not needed again"] * len(read.paths))(lane)
+    np.testing.assert_equal(vars(from_scratch), vars(found))

@@ -72,7 +72,7 @@ def of_growth(start: "Grown") -> float:
 
 
 def of_breadth(start: "Grown") -> float:
-    return 0.11 * crowding_of(start) / _CROWDING
+    return 0.15 * crowding_of(start) / _CROWDING
 
 
 def of_census(start: "Grown") -> float:
@@ -99,7 +99,7 @@ def _growth(
     length_deg: ArrayLike, widths: ArrayLike, crowding: ArrayLike, scores: ArrayLike
 ) -> np.ndarray:
     lane = np.add(length_deg, 36) / 50 * np.add(0.6, widths) * np.divide(crowding, _CROWDING)
-    return (0.05 + 0.12 * lane) * (1 + np.greater(scores, _STRONG) * np.add(0.5, widths) * 2)
+    return (0.05 + 0.2 * lane) * (1 + np.greater(scores, _STRONG) * np.add(0.1, widths) * 1.3)
 
 
 def _refit(length_deg: float, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:

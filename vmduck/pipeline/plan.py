@@ -15,7 +15,7 @@ from vmduck.warehouse.workspace import SKY, Manifest, Workspace
 Stale = Mapping[str, Sequence[Step]]  # by partition
 
 _WHOLE_FITS, _PIECES = "fitted_streams", "track_fits"
-_REACHED = 2  # the tiles whose fits are made again, for each tile that changes
+_REACHED = 6  # the tiles whose fits are made again, for each that changes: a lane crosses as many
 
 
 class Plan:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -127,7 +127,9 @@ class Runner:
             checkpoints=checkpoints,
         )
         staged = {}
-        for table, rows in zip(step.tables, step.make(self.con, run), strict=True):
+        with self.workspace.staging() as scratch:
+            made = step.make(self.con, replace(run, scratch=scratch))
+        for table, rows in zip(step.tables, made, strict=True):
             path = staged[table.name] = self._scratch / f"{table.name}.parquet"
             self._write(table, rows, path, to_keep=not step.held)
             view = quote_name(table.name)

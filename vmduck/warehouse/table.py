@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ class Run:
     spread: Spread = one_by_one
     revise: Callable[[float], None] = lambda _: None  # takes the step's CPU seconds, as now known
     checkpoints: "Checkpoints | None" = None
+    scratch: Path | None = None  # an empty folder that all workers see, deleted after the step
 
     def section(self, name: str) -> dict[str, Any]:
         """The settings below `name`, without that prefix."""

@@ -16,6 +16,7 @@ from vmduck.pipeline.stages.fitted_tables import (
     FITTED_STREAMS,
     FITTED_TRACKS,
 )
+from vmduck.scoring.threads import one_blas_thread
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run
 
@@ -77,8 +78,9 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=13,
+    version=14,
 )
+@one_blas_thread()
 def fitted_streams(
     run: Run, fits: pa.Table, members: pa.Table, patches: pa.Table, masks: pa.Table
 ) -> list[Columns]:
@@ -86,7 +88,7 @@ def fitted_streams(
         return [{}, {}, {}, {}]
     from vmduck.pipeline.stages.fit_batches import FitBatches
     from vmduck.pipeline.stages.lanes import AllStars, Dust
-    from vmduck.pipeline.stages.searched_cells import SearchedStars, forget_cells
+    from vmduck.pipeline.stages.searched_cells import SearchedStars
     from vmduck.search.tracks.whole.assembling import assemble
     from vmduck.search.tracks.whole.breadth import NARROW, Breadth, with_breadths
     from vmduck.search.tracks.whole.census import Census
@@ -94,22 +96,20 @@ def fitted_streams(
     from vmduck.search.tracks.whole.following import Follower
 
     growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
-    searched, batches = SearchedStars.of(run.files["searched_stars"]), FitBatches(run)
+    searched = SearchedStars.of(run.files["searched_stars"], run.scratch)
+    batches = FitBatches(run)
     follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
     pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
     traits = [(one.score, one.grown.stream.width, costs.crowding_of(one.grown)) for one in pieces]
     scores, piece_widths, crowding = np.reshape(traits, (-1, 3)).T
     of_growth, of_census = costs.of_pieces(scores, piece_widths, crowding, above)
-    try:
-        grow_all = batches.phase(follower, costs.of_growth, of_growth, of_census)
-        found = assemble(pieces, grow_all, floor, growth["max_gap"])
-        wide = [k for k, one in enumerate(found) if one.grown.stream.width >= NARROW]
-        measure = batches.phase(Breadth(searched), costs.of_breadth, 0, of_census)
-        widths = dict(zip(wide, measure([(found[k].grown, []) for k in wide]), strict=True))
-        found = with_breadths(found, [widths.get(k) for k in range(len(found))])
-        found = [replace(one, surroundings=_surroundings(one)) for one in found]
-    finally:
-        forget_cells()
+    grow_all = batches.phase(follower, costs.of_growth, of_growth, of_census)
+    found = assemble(pieces, grow_all, floor, growth["max_gap"])
+    wide = [k for k, one in enumerate(found) if one.grown.stream.width >= NARROW]
+    measure = batches.phase(Breadth(searched), costs.of_breadth, 0, of_census)
+    widths = dict(zip(wide, measure([(found[k].grown, []) for k in wide]), strict=True))
+    found = with_breadths(found, [widths.get(k) for k in range(len(found))])
+    found = [replace(one, surroundings=_surroundings(one)) for one in found]
 
     every_star = AllStars(
         run.files["stars"],

@@ -17,7 +17,6 @@ from vmduck.catalogs.tables import STARS
 from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
-from vmduck.pipeline.stages.searched_cells import forget_cells
 from vmduck.pipeline.stages.star_arrays import as_stars, directions
 from vmduck.search.tracks.whole.sampling import Wanted
 from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
@@ -103,7 +102,6 @@ class AllStars:
 
     def __call__(self, lane: Lane, wanted: Wanted) -> tuple[Stars, np.ndarray]:
         """The stars, and the chance with which each was kept. Too many give none."""
-        forget_cells()  # this process has finished with them, and now needs their memory
         parts, chances, n = [Stars.none()], [np.zeros(0)], 0
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as con:
             hide_progress_bar(con)

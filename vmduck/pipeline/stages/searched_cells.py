@@ -1,14 +1,13 @@
 """Read the searched stars along one stream, cell by cell. The reader travels to workers."""
 
+import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from threading import Lock
 
 import healpy
 import numpy as np
 import pyarrow.parquet as pq
-from cachetools import LRUCache, cached
 
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.star_arrays import as_stars
@@ -16,19 +15,24 @@ from vmduck.pipeline.stages.tile_tables import CELL_NSIDE
 from vmduck.search.tracks.whole.stars import Lane, Stars
 from vmduck.warehouse.table import File
 
-_KEPT_STARS = 3_000_000  # of the cells last read, in each process: 0.3 GB
+_AS_STORED = np.float32
 _CELL_RADIUS_DEG = float(healpy.max_pixrad(CELL_NSIDE, degrees=True))
 
 
 @dataclass(frozen=True)
 class SearchedStars:
-    """The files of `searched_stars`, in which a row group holds stars of one cell."""
+    """The files of `searched_stars`, in which a row group holds stars of one cell.
+
+    Dozens of fits read each cell, and decoding it takes longer than they do. So its arrays are kept
+    in `scratch`, where all workers find them and the system caches what its memory allows.
+    """
 
     paths: Sequence[str]
     groups: np.ndarray  # (n, 3) of each row group: its file, its place there, and its cell
+    scratch: Path | None
 
     @classmethod
-    def of(cls, files: Mapping[str, File]) -> "SearchedStars":
+    def of(cls, files: Mapping[str, File], scratch: Path | None = None) -> "SearchedStars":
         paths, groups = [files[name].path for name in sorted(files)], []
         for k, path in enumerate(paths):
             with pq.ParquetFile(path) as file:
@@ -37,14 +41,12 @@ class SearchedStars:
                     group = file.metadata.row_group(place)
                     if group.column(usable).statistics.min:
                         groups.append((k, place, group.column(cell).statistics.min))
-        return cls(paths, np.array(groups, np.int32).reshape(-1, 3))
+        return cls(paths, np.array(groups, np.int32).reshape(-1, 3), scratch)
 
     def __call__(self, lane: Lane) -> Stars:
-        cells = [_cell(self.paths[k], place) for k, place, _ in self._along(lane).tolist()]
-        if not cells:
-            return Stars.none()
-        stars = Stars.joined(cells)
-        return stars.take(lane.holds(stars.direction)).held_as(np.float64)
+        cells = (self._cell(k, place) for k, place, _ in self._along(lane).tolist())
+        parts = [cell.take(lane.holds(cell.direction)) for cell in cells]
+        return Stars.joined([Stars.none(), *parts], _AS_STORED)
 
     def sources(self, lane: Lane) -> list[str]:
         """What a lane's stars depend on. A file's name changes with its contents."""
@@ -56,13 +58,23 @@ class SearchedStars:
         near = middles @ unit_vectors(ra, dec).T > np.cos(np.radians(reach + _CELL_RADIUS_DEG))
         return self.groups[near.any(axis=1)]
 
+    def _cell(self, file: int, group: int) -> Stars:
+        kept = self.scratch and self.scratch / f"cell-{file}-{group}.npy"
+        if kept and kept.exists():
+            record = np.load(kept)
+            return Stars(*(record[f.name] for f in fields(Stars)))
+        with pq.ParquetFile(self.paths[file]) as parquet:
+            rows = parquet.read_row_group(group, use_threads=False)
+        stars = Stars.joined([as_stars(rows, rows)], _AS_STORED)
+        if kept:
+            _save(stars, kept)
+        return stars
 
-@cached(LRUCache(_KEPT_STARS, getsizeof=len), lock=Lock())
-def _cell(path: str, group: int) -> Stars:
-    with pq.ParquetFile(path) as file:
-        rows = file.read_row_group(group, use_threads=False)
-    return as_stars(rows, rows).held_as(np.float32)
 
-
-def forget_cells() -> None:
-    _cell.cache_clear()
+def _save(stars: Stars, path: Path) -> None:
+    """As one record of arrays. It appears whole, as another worker may be looking for it."""
+    columns = vars(stars)
+    layout = np.dtype([(name, own.dtype, own.shape) for name, own in columns.items()], align=True)
+    draft = path.with_stem(uuid.uuid4().hex)
+    np.save(draft, np.array(tuple(columns.values()), layout))
+    draft.replace(path)

@@ -59,45 +59,42 @@ TARGET_MEMBERS = Table.declare(
     scans=["searched_stars"],
     settings=["seed"],
     per_patch=False,
-    version=3,
+    version=4,
 )
 def target_results(run: Run, targets: pa.Table, limits: pa.Table) -> list[Columns]:
     if not targets.num_rows:
         return [{}, {}]
-    from vmduck.pipeline.stages.searched_cells import SearchedStars, forget_cells
+    from vmduck.pipeline.stages.searched_cells import SearchedStars
     from vmduck.search.tracks.targeted.guesses import Target
     from vmduck.search.tracks.targeted.searching import search_target
     from vmduck.search.tracks.whole.describing import describe
     from vmduck.search.tracks.whole.sequence import Limits
 
-    read = SearchedStars.of(run.files["searched_stars"])
+    read = SearchedStars.of(run.files["searched_stars"], run.scratch)
     max_g, blue, red = np.nan_to_num(floats(limits, "max_g", "blue", "red")[0], nan=20.0)
     cuts = Limits.within_cuts(max_g, (blue, red))
     names, results, members = targets["target"].to_numpy(), [], []
-    try:
-        for k, name in enumerate(each := np.unique(names).tolist()):
-            rows = targets.filter(names == name)
-            points = floats(rows, "ra", "dec", "pmra", "pmdec")
-            tolerance, pm_tolerance = floats(rows, "tolerance", "pm_tolerance")[0]
-            target = Target(points, tolerance, pm_tolerance, cuts)
-            seed = derived_seed(run.settings["seed"], "target")
-            found = search_target(target, read(target.lane()), seed)
-            row: dict[str, Any] = dict.fromkeys((*_FITTED, "significance"), np.nan) | {
-                "target": name,
-                "outcome": "not searched" if np.isnan(found.false_alarm) else "not detected",
-                "searched_length": found.seen,
-                "false_alarm": found.false_alarm,
-                "density_limit": found.limit,
-            }
-            if found.false_alarm < DETECTED_BELOW:
-                row["outcome"] = "detected"
-            if found.fit and row["outcome"] == "detected":
-                whole, stars, _ = describe(found.fit)
-                row |= {column: whole[column] for column in _FITTED}
-                row["significance"] = np.sqrt(max(found.fit.score, 0))
-                members.append({"target": name, **stars})
-            results.append(row)
-            run.progress((k + 1) / len(each))
-    finally:
-        forget_cells()
+    for k, name in enumerate(each := np.unique(names).tolist()):
+        rows = targets.filter(names == name)
+        points = floats(rows, "ra", "dec", "pmra", "pmdec")
+        tolerance, pm_tolerance = floats(rows, "tolerance", "pm_tolerance")[0]
+        target = Target(points, tolerance, pm_tolerance, cuts)
+        seed = derived_seed(run.settings["seed"], "target")
+        found = search_target(target, read(target.lane()), seed)
+        row: dict[str, Any] = dict.fromkeys((*_FITTED, "significance"), np.nan) | {
+            "target": name,
+            "outcome": "not searched" if np.isnan(found.false_alarm) else "not detected",
+            "searched_length": found.seen,
+            "false_alarm": found.false_alarm,
+            "density_limit": found.limit,
+        }
+        if found.false_alarm < DETECTED_BELOW:
+            row["outcome"] = "detected"
+        if found.fit and row["outcome"] == "detected":
+            whole, stars, _ = describe(found.fit)
+            row |= {column: whole[column] for column in _FITTED}
+            row["significance"] = np.sqrt(max(found.fit.score, 0))
+            members.append({"target": name, **stars})
+        results.append(row)
+        run.progress((k + 1) / len(each))
     return [stack(results), stack(members)]

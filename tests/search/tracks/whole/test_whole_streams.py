@@ -108,6 +108,24 @@ def test_the_flanks_mend_a_background_that_is_too_low_for_some_stars():
         assert np.median(ratio[near]) == pytest.approx(1, abs=0.25)
 
 
+def test_a_fit_is_the_same_in_small_blocks_and_in_single_precision(monkeypatch):
+    rng = np.random.default_rng(3)
+    rows = [field(rng), stream(rng, 6), stream(rng, 6, path=(0, 0.05, 0))]
+    stars, origin = as_stars(np.vstack(rows)), np.repeat([0, 1, 2], [len(own) for own in rows])
+    own, other = (stars.take(origin == k) for k in (1, 2))
+    start, rival = (from_members(s, np.ones(len(s)), 0.3, 0.2, LIMITS) for s in (own, other))
+
+    def fitted(stars, block):
+        monkeypatch.setattr("vmduck.search.tracks.whole.stars._BLOCK", block)
+        follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
+        return follow((Grown(start, 50.0, own, np.full(len(own), 0.8)), [rival]))[0]
+
+    whole, blocked = fitted(stars, 10**9), fitted(Stars.joined([stars], np.float32), 4001)
+    assert blocked.score == pytest.approx(whole.score, rel=1e-4)
+    np.testing.assert_array_equal(blocked.members.source_id, whole.members.source_id)
+    np.testing.assert_allclose(blocked.p, whole.p, atol=1e-3)
+
+
 def test_weak_pieces_add_up():
     rng = np.random.default_rng(2)
     sky, faint = field(rng), stream(rng, 0.9)

@@ -7,13 +7,14 @@ just that motion. A stream makes one narrow peak in that share. A wide structure
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from vmduck.search.tracks.evidence import CORE
 from vmduck.search.tracks.whole.assembling import Found
 from vmduck.search.tracks.whole.relations import within
-from vmduck.search.tracks.whole.stars import Lane, Ribbon, Stars
+from vmduck.search.tracks.whole.stars import Lane, Stars
 from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
@@ -28,7 +29,6 @@ _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
 _SIGMAS = 4.0
-_AT_ONCE = 500_000  # stars
 _STANDS_OUT = 1.5  # a stream's own peak over that of a structure beneath it
 
 
@@ -44,10 +44,8 @@ class Breadth:
         if stream.width < NARROW:
             return None
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
-        stars, parts = self.read(lane), []
-        for rows in np.array_split(np.arange(len(stars)), len(stars) // _AT_ONCE + 1):
-            parts.append(_compared(stream, stars.take(rows).seen_from(stream.frame)))
-        everywhere, miss, inner, alike = map(np.concatenate, zip(*parts, strict=True))
+        stars = self.read(lane)
+        everywhere, miss, inner, alike = stars.in_blocks(partial(_compared, stream))
         at_edge = _lacks_a_flank(everywhere, stream.width)
         narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
@@ -60,9 +58,10 @@ class Breadth:
         return max(stream.width, _WIDE) if wide or cut_off else None
 
 
-def _compared(stream: Stream, stars: Ribbon) -> tuple[np.ndarray, ...]:
+def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
     """Every star's distance from the track. For those near its motion: the same, whether they have
     just that motion, and how like its members they are."""
+    stars = block.seen_from(stream.frame)
     miss = stars.phi2 - stars.at.of(stream.path.mean)
     # The Sun's own motion changes across the track, and a wide structure is warm.
     slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2

@@ -52,6 +52,8 @@ def grow(
         if not unfinished:
             break
         start = Grown(reframed(stream, members, p), 0.0, members, p)
+        if remaining:
+            del scene  # before the next is read
     return Grown(stream, score(stream, scene.stars), members, p, scene.exposure(stream)), scene
 
 

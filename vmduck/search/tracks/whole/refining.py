@@ -42,9 +42,12 @@ class Scene:
     def of(cls, lane: Lane, stars: Stars, known: Grown) -> "Scene":
         ribbon, stream = stars.seen_from(lane.frame), known.stream
         coverage = Coverage.of(lane, ribbon, 1 - known.chance_of(ribbon.source_id))
-        doubts = [ribbon.at.of(curve.variance) for curve in stream.motion]
-        chi2 = _pm_chi2(stream, ribbon, 0.03, doubts)
-        return cls(ribbon, coverage, ribbon.take(chi2 < _most_chi2(stream)))
+
+        def comoving(block: Ribbon) -> list[np.ndarray]:
+            doubts = [block.at.of(curve.variance) for curve in stream.motion]
+            return [_pm_chi2(stream, block, 0.03, doubts) < _most_chi2(stream)]
+
+        return cls(ribbon, coverage, ribbon.take(ribbon.in_blocks(comoving)[0]))
 
     def exposure(self, stream: Stream) -> np.ndarray:
         return self.coverage.along(stream.path.mean, stream.widths)
@@ -187,16 +190,19 @@ def _pm_chi2(stream: Stream, stars: Ribbon, slack: float, doubts: ArrayLike = 0.
 
 def _hopeful(stream: Stream, stars: Ribbon, bins: slice) -> Ribbon:
     """The stars that could be members, even if the track moved a little."""
-    stars = stars.take(
-        (_pm_chi2(stream, stars, 0.02) < _most_chi2(stream)) & _mask(bins)[stars.bin]
-    )
+    near = (_pm_chi2(stream, stars, 0.02) < _most_chi2(stream)) & _mask(bins)[stars.bin]
     looser = replace(
         stream,
         width=1.3 * stream.width + 0.05,
         dispersion=tuple(np.hypot(stream.dispersion, 0.02 * stream.pace)),
     )
-    terms = looser.terms(stars)
-    return stars.take(terms.odds * stream.density.max() + np.sum(terms.hazy, axis=0) > _HOPELESS)
+
+    def best_odds(block: Ribbon) -> list[np.ndarray]:
+        terms = looser.terms(block)
+        return [terms.odds * stream.density.max() + np.sum(terms.hazy, axis=0)]
+
+    rows = np.flatnonzero(near)
+    return stars.take(rows[stars.in_blocks(best_odds, rows)[0] > _HOPELESS])
 
 
 def with_curves(stream: Stream, stars: Ribbon, placed: np.ndarray, moving: np.ndarray) -> Stream:

@@ -1,5 +1,7 @@
 """The evidence for a whole stream. The test is that of `search.tracks.evidence`."""
 
+from functools import partial
+
 import numpy as np
 
 from vmduck.search.tracks.evidence import (
@@ -26,18 +28,10 @@ def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
     Among many field stars a slight excess is significant, but may be an error of the flows. With
     S members over B such stars, 2 ln L is about S² / B. The error adds (_FLOW_ERROR B)² to B.
     """
-    stars = stars.take((bins & (stream.density > 0))[stars.bin])
-    miss = np.abs(stars.phi2 - stars.at.of(stream.path.mean))
-    width = stars.at.of(stream.widths)
-    near = miss < CORE * width + np.maximum(FLANK * width, MIN_FLANK)
-    stars = stars.take(near)
-    terms, density = stream.terms(stars), stream.density[stars.bin]
-    ratio, widths = terms.pm_ratio, np.abs(terms.miss) / terms.width
-    flat = density * terms.rarity / (np.sqrt(2 * np.pi) * terms.width)
-
-    flank, core = widths > CORE + WINGS / terms.width, widths < CORE + 1
+    rows = np.flatnonzero((bins & (stream.density > 0))[stars.bin])
+    odds, flat, ratio, flank, core = stars.in_blocks(partial(_weighed, stream), rows)
     broad = flat[core] * sure_amplitude(flat[flank], ratio[flank])
-    odds = (density * terms.prior_odds)[core] / (1 + broad)
+    odds = odds[core] / (1 + broad)
     ratio = ratio[core] * (1 + broad) / (1 + broad * ratio[core])
     odds *= best_amplitude(odds, ratio)
     gain = float((np.log1p(odds * ratio) - np.log1p(odds)).sum())
@@ -46,6 +40,19 @@ def evidence(stream: Stream, stars: Ribbon, bins: np.ndarray) -> float:
     beneath = (odds * ratio / (1 + odds * ratio)).sum() ** 2 / (2 * gain)
     stretches = max(np.count_nonzero(bins & (stream.density > 0)) / _ALIKE, 1)
     return float(gain / (1 + _FLOW_ERROR**2 * beneath / stretches))
+
+
+def _weighed(stream: Stream, stars: Ribbon) -> tuple[np.ndarray, ...]:
+    """For the stars near the track: their odds before proper motion, the same if the stream had no
+    profile, their ratios in proper motion, and whether they lie in a flank and in the core."""
+    miss = np.abs(stars.phi2 - stars.at.of(stream.path.mean))
+    width = stars.at.of(stream.widths)
+    stars = stars.take(miss < CORE * width + np.maximum(FLANK * width, MIN_FLANK))
+    terms, density = stream.terms(stars), stream.density[stars.bin]
+    widths = np.abs(terms.miss) / terms.width
+    flat = density * terms.rarity / (np.sqrt(2 * np.pi) * terms.width)
+    flank, core = widths > CORE + WINGS / terms.width, widths < CORE + 1
+    return density * terms.prior_odds, flat, terms.pm_ratio, flank, core
 
 
 def score(stream: Stream, stars: Ribbon) -> float:

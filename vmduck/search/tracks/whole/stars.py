@@ -1,7 +1,8 @@
 """The stars that a whole stream is fitted to, on the sky and in the stream's own frame."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from vmduck.search.tracks.whole.curves import Axis, Places
 
 ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg
 BINS = np.arange(-180, 180) + 0.5  # the middles of the bins of density, deg
+_BLOCK = 30_000  # stars. A wide lane has millions, and a model's terms take 1 kB for each.
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,20 @@ class Stars:
             [np.minimum(self.ebv, 0.8) / 0.15, 2 * error_shapes(self.pm_covariance)]
         )
 
-    def take(self, rows: np.ndarray) -> Self:
+    def take(self, rows: np.ndarray | slice) -> Self:
+        if isinstance(rows, slice):
+            return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return type(self)(*(getattr(self, f.name).take(rows, axis=0) for f in fields(self)))
 
-    def held_as(self, precision: type) -> Self:
-        """Ids and directions keep all their bits."""
-        names = {f.name for f in fields(self)} - {"source_id", "direction"}
-        return replace(self, **{name: getattr(self, name).astype(precision) for name in names})
+    def in_blocks(
+        self, values: Callable[[Self], Sequence[np.ndarray]], rows: np.ndarray | None = None
+    ) -> list[np.ndarray]:
+        """`values(self.take(rows))`, worked out for a few stars at a time to bound the memory."""
+        blocks = range(0, max(len(self if rows is None else rows), 1), _BLOCK)
+        slices = (slice(start, start + _BLOCK) for start in blocks)
+        parts = [values(self.take(own if rows is None else rows[own])) for own in slices]
+        return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
     @staticmethod
     def none() -> "Stars":
@@ -58,11 +66,18 @@ class Stars:
         return Stars(np.zeros(0, np.int64), *vectors, *np.zeros((8, 0)))
 
     @staticmethod
-    def joined(parts: Sequence["Stars"]) -> "Stars":
-        names = [f.name for f in fields(Stars)]
-        return Stars(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+    def joined(parts: Sequence["Stars"], precision: type = np.float64) -> "Stars":
+        """Ids and directions keep all their bits, whatever the `precision`."""
+        columns = ([getattr(part, f.name) for part in parts] for f in fields(Stars))
+        ids, direction = np.concatenate(next(columns)), np.concatenate(next(columns))
+        return Stars(ids, direction, *(np.concatenate(own, dtype=precision) for own in columns))
 
     def seen_from(self, frame: GreatCircle) -> "Ribbon":
+        own = [getattr(self, f.name) for f in fields(Stars)]
+        return Ribbon(*own, *self.in_blocks(lambda block: block._in_frame(frame)))
+
+    def _in_frame(self, frame: GreatCircle) -> list[np.ndarray]:
+        """The fields that a `Ribbon` adds."""
         phi1, phi2 = frame_angles(frame, self.direction)
         # The angle from ICRS's east to the frame's.
         pole = frame.matrix[2]
@@ -73,18 +88,10 @@ class Stars:
         (east, north), (ee, nn, en) = self.pm.T, self.pm_covariance.T
         shift = sin * (2 * cos * en + sin * (nn - ee))
         at = ALONG.place(phi1)
-        return Ribbon(
-            **{f.name: getattr(self, f.name) for f in fields(Stars)},
-            phi1=phi1,
-            phi2=phi2,
-            pm1=cos * east + sin * north,
-            pm2=cos * north - sin * east,
-            variance1=ee + shift,
-            variance2=nn - shift,
-            covariance12=(cos * cos - sin * sin) * en + cos * sin * (nn - ee),
-            node=at.node,
-            share=at.share,
-        )
+        pm = cos * east + sin * north, cos * north - sin * east
+        covariance = ee + shift, nn - shift, (cos * cos - sin * sin) * en + cos * sin * (nn - ee)
+        held = [column.astype(self.pm.dtype) for column in (phi1, phi2, *pm, *covariance)]
+        return [*held, at.node, at.share.astype(self.pm.dtype)]
 
 
 @dataclass(frozen=True)
@@ -122,15 +129,19 @@ class Lane:
 
     def holds(self, direction: np.ndarray) -> np.ndarray:
         """The rows of (n, 3) unit vectors that lie in it."""
-        at = ALONG.place(self.steps(1.0))
-        path, reach = at.of(self.path), at.of(self.reach)
-        band = np.sin(np.radians(np.clip([(path - reach).min(), (path + reach).max()], -90, 90)))
-        height = direction @ self.frame.matrix[2]
-        rows = np.flatnonzero((height >= band[0]) & (height <= band[1]))
+        height, (low, high) = direction @ self.frame.matrix[2], self._band
+        rows = np.flatnonzero((height >= low) & (height <= high))
         phi1, phi2 = frame_angles(self.frame, direction.take(rows, axis=0))
         at = ALONG.place(phi1)
         near = np.abs(phi2 - at.of(self.path)) < at.of(self.reach)
         return rows[near & (phi1 >= self.start) & (phi1 < self.end)]
+
+    @cached_property
+    def _band(self) -> np.ndarray:
+        """The least and greatest sin phi2."""
+        at = ALONG.place(self.steps(1.0))
+        path, reach = at.of(self.path), at.of(self.reach)
+        return np.sin(np.radians(np.clip([(path - reach).min(), (path + reach).max()], -90, 90)))
 
     def steps(self, spacing: float) -> np.ndarray:
         """Even values of phi1 from end to end, at most `spacing` apart."""

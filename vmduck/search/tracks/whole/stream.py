@@ -161,13 +161,18 @@ class Stream:
 
     def beneath(self, stars: Stars) -> Stars:
         """The same stars, with this stream added to their background."""
+
+        def factors(block: Stars) -> tuple[np.ndarray, np.ndarray]:
+            near = block.seen_from(self.frame)
+            terms, density = self.terms(near), self.density[near.bin]
+            prior = 1 + density * terms.prior_odds
+            return prior, (1 + density * terms.odds) / prior
+
         rows = self.lane(0.0, 0.0).holds(stars.direction)
-        near = stars.take(rows).seen_from(self.frame)
-        terms, density = self.terms(near), self.density[near.bin]
-        prior = 1 + density * terms.prior_odds
+        on_traits, on_pm = stars.in_blocks(factors, rows)
         of_traits, of_pm = stars.trait_density.copy(), stars.pm_density.copy()
-        of_traits[rows] *= prior
-        of_pm[rows] *= (1 + density * terms.odds) / prior
+        of_traits[rows] *= on_traits
+        of_pm[rows] *= on_pm
         return replace(stars, trait_density=of_traits, pm_density=of_pm)
 
 
