@@ -75,7 +75,7 @@ def test_gaias_own_reddening_is_taken_only_on_request(name):
 
 def test_a_wrong_unit_is_an_error_only_in_a_column_that_was_named():
     table = Table({"ra": [1.0], "dec": [1.0], "vr": [2.0]}, units={"vr": "mag"})
-    assert "'mag'" in Catalog(table, extras=True).left_out[0]
+    assert "'mag'" in Catalog(table, extras=True).left_out["radial_velocity"]
     with pytest.raises(vmduck.VmduckError, match="cannot be converted"):
         Catalog(table, {"radial_velocity": "vr"}, extras=True)
 

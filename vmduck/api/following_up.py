@@ -31,7 +31,8 @@ def orbits(
 
     It fills `candidate_distances`, `candidate_orbits`, `member_predictions` and `orbit_relations`,
     and later builds keep them fresh. `spectra` is a file or table of velocities and metallicities
-    to refit with. It is matched `by` position, within `radius` arcseconds, or by id.
+    to refit with. It is matched `by` position, within `radius` arcseconds, or by id. A path such as
+    `"desi.fits[RVTAB]"` picks one of a file's tables.
 
     >>> orbits("w", potential="MWPotential2014", spectra="mine.csv")  # doctest: +SKIP
     """

@@ -45,7 +45,8 @@ def crossmatch(
     - `"forget"` removes the cross-match whose name follows.
 
     `radius` is in arcseconds: 1 by default, and 1800 for objects. A table's default `name` is
-    `table`, and a match replaces an earlier one of the same name.
+    `table`, and a match replaces an earlier one of the same name. A path such as
+    `"lists.h5[beta]"` picks one of a file's tables.
 
     >>> crossmatch("w", "stars", members, name="mine", by="id")  # doctest: +SKIP
     """

@@ -1,14 +1,17 @@
 """Which of a file's columns are the standard ones, and in which units."""
 
 import re
+from collections.abc import Collection
 
-from vmduck.catalogs.extras import EXTRAS
+from vmduck.catalogs.extras import EXTRAS, FEH, FEH_ERROR, RV, RV_ERROR
 from vmduck.catalogs.tables import STARS
 from vmduck.errors import VmduckError
 from vmduck.extinction import COLOUR_EXCESS
 
 BP, RP = "phot_bp_mean_mag", "phot_rp_mean_mag"
 UNITS = {column.name: column.unit for column in STARS.columns} | {BP: "mag", RP: "mag"}
+METALS = (FEH, FEH_ERROR)  # read from spectra only
+ERRORS = {RV: RV_ERROR, FEH: FEH_ERROR}
 
 GALACTIC = [("l", "b"), ("glon", "glat"), ("gall", "galb"), ("lgal", "bgal"), ("lii", "bii")]
 
@@ -16,16 +19,17 @@ GALACTIC = [("l", "b"), ("glon", "glat"), ("gall", "galb"), ("lgal", "bgal"), ("
 _ALIASES = {
     "source_id": "source gaia_source_id gaia_id gaiadr3_source_id dr3_source_id dr2_source_id "
     "gaiadr3 gaiaedr3 gaiadr2 gaiadr4 gaia designation dr3name edr3name dr2name dr4name",
-    "ra": "ra_icrs ra_deg raj2000 ra2000 right_ascension ra_hms ra_from_parts ra_from_galactic",
+    "ra": "ra_icrs ra_deg raj2000 ra2000 right_ascension ra_hms target_ra plug_ra "
+    "ra_from_parts ra_from_galactic",
     "dec": "de_icrs dec_icrs de dec_deg de_deg dej2000 decj2000 dec2000 decl declination dec_dms "
-    "dec_from_parts dec_from_galactic",
+    "target_dec plug_dec dec_from_parts dec_from_galactic",
     "parallax": "plx",
     "parallax_error": "e_plx e_parallax parallax_err plx_err plx_error",
     "pmra": "pm_ra_cosdec",
     "pmra_error": "e_pmra pmra_err pm_ra_cosdec_error",
     "pmdec": "pmde",
     "pmdec_error": "e_pmde e_pmdec pmdec_err pmde_err",
-    "phot_g_mean_mag": "phot_g gmag g",
+    "phot_g_mean_mag": "phot_g phot_g_mean_mag_corr phot_g_mean_mag_corrected gmag gmag_corr g",
     "bp_rp": "",
     BP: "bpmag bp phot_bp g_bp",
     RP: "rpmag rp phot_rp g_rp_mag",
@@ -33,19 +37,28 @@ _ALIASES = {
     "parallax_pmdec_corr": "plxpmdecor plx_pmdec_corr pmdec_parallax_corr corr_parallax_pmdec",
     "pmra_pmdec_corr": "pmrapmdecor pmra_pmde_corr pmdec_pmra_corr corr_pmra_pmdec pm_corr",
     "ruwe": "gaia_ruwe",
-    "radial_velocity": "rv dr2_radial_velocity rvdr2 vr vrad vlos hrv vhelio",
-    "radial_velocity_error": "e_rv radial_velocity_err e_radial_velocity rv_err rv_error "
+    # With those of APOGEE (allStar), SEGUE (sppParams, ssppOut), DESI (MWS), GALAH and S5.
+    RV: "rv dr2_radial_velocity rvdr2 vr vrad vlos hrv vhelio vhelio_avg vhel vh rv_helio rv_hel "
+    "vrad_helio vbary rv_bary helio_rv heliocentric_velocity heliocentric_radial_velocity radvel "
+    "elodiervfinal rv_adop rv_galah vel_calib",
+    # An error that is named after its value needs no entry.
+    RV_ERROR: "e_rv radial_velocity_err e_radial_velocity rv_err rv_error "
     "dr2_radial_velocity_error e_rvdr2 vr_err vr_error e_vr vrad_err vrad_error e_vrad "
-    "vlos_err vlos_error e_vlos e_hrv vhelio_err vhelio_error e_vhelio",
+    "vlos_err vlos_error e_vlos e_hrv vhelio_err vhelio_error e_vhelio verr v_error e_v "
+    "vel_err velocity_error",
+    FEH: "feh_best feh_adop metallicity mh met",
+    FEH_ERROR: "feh_err e_feh err_feh metallicity_error mh_error mh_err e_mh",
     "ebv": "sfd_ebv ebv_sfd ebv_sfd98 ebv_planck e_b_min_v",
 }
 # Only case and punctuation tell these apart: VizieR's error of B-V, and the ratio A_V / E(B-V).
 _LOOKALIKE = re.compile(r"e_\(?B-?V\)?|R_V")
 _EXCESS_NAME = re.compile(r"(?i)(?<![a-z])E_?\((B-V|BP-RP)\)")  # these brackets hold no unit
+_ABUNDANCE_NAME = re.compile(r"(?i)[(\[]((?:Fe|M)/H)[)\]]")  # nor do these
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SPELLINGS = {"degrees": "deg", "degree": "deg", "°": "deg", "hours": "hourangle", "---": ""}
 _SPELLINGS |= {"h": "hourangle", "hour": "hourangle", "radians": "rad", "j2000": "", "icrs": ""}
 _SPELLINGS |= {"kms": "km/s", "km/sec": "km/s", "kms-1": "km/s", "km s^-1": "km/s"}
+_SPELLINGS |= {"km/s": "km/s", "m/s": "m/s", "m/sec": "m/s", "c": "299792.458 km/s"}
 _SPELLINGS |= dict.fromkeys(["h:m:s", "hms", "hh:mm:ss", "h m s"], "hourangle")
 _SPELLINGS |= dict.fromkeys(["d:m:s", "dms", "dd:mm:ss", "d m s"], "deg")
 EPOCH_IN_NAME = re.compile(
@@ -69,8 +82,15 @@ _ARCHIVES = {
 
 
 def plain_name(name: str) -> str:
-    name = _EXCESS_NAME.sub(r"E\1", name)
-    return re.sub(r"[\W_]", "", _UNIT_IN_NAME.sub("", name).lower())
+    return re.sub(r"[\W_]", "", split_unit(_EXCESS_NAME.sub(r"E\1", name))[0].lower())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A name such as `ra [rad]` without its unit, and that unit."""
+    found = _UNIT_IN_NAME.search(name)
+    if not found or _ABUNDANCE_NAME.search(found[0]):
+        return name, ""
+    return name[: found.start()], found[1]
 
 
 _KEYS = {
@@ -108,11 +128,12 @@ def ranked_names(names: list[str]) -> dict[str, list[tuple[int, str]]]:
     return {standard: sorted(own, key=lambda one: one[0]) for standard, own in found.items()}
 
 
-def is_standard(name: str) -> bool:
-    """Whether it marks a line as a header."""
+def is_standard(name: str, also: Collection[str] = ()) -> bool:
+    """Whether it marks a line as a header. An optional column does only if it is in `also`."""
     match = _ranked(name) if len(name) < 60 else None
-    galactic = any(plain_name(name) in pair for pair in GALACTIC)
-    return galactic or plain_name(name) in ("rah", "ded") or bool(match and match[0] not in EXTRAS)
+    if match and (match[0] in also or match[0] not in (*EXTRAS, *METALS)):
+        return True
+    return plain_name(name) in ("rah", "ded", *(axis for pair in GALACTIC for axis in pair))
 
 
 def find_column(names: list[str], wanted: str) -> str | None:
@@ -128,8 +149,8 @@ def reddening_factor(standard: str, own: str) -> float:
 
 def unit_factor(standard: str, own: str, declared: str, label: str) -> float:
     """What turns a column into the standard unit. A name such as `ra [rad]` declares one too."""
-    in_name = _UNIT_IN_NAME.search(EPOCH_IN_NAME.sub("", own) if standard in ("ra", "dec") else own)
-    unit, target = (declared or (in_name[1] if in_name else "")).strip(" '\""), UNITS[standard]
+    in_name = split_unit(EPOCH_IN_NAME.sub("", own) if standard in ("ra", "dec") else own)[1]
+    unit, target = (declared or in_name).strip(" '\""), UNITS.get(standard, "")
     unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
     unit = _SPELLINGS.get(unit.lower(), unit)
     if unit.lower() in ("", target) or not target or (target == "mag" and unit != "mmag"):

@@ -1,13 +1,13 @@
 """Columns that a table holds in parts: values and their masks, and positions in other forms."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmduck.catalogs.columns import GALACTIC, plain_name
+from vmduck.catalogs.columns import GALACTIC, find_column, plain_name, split_unit
 from vmduck.catalogs.formats.base import RawTable
 from vmduck.catalogs.values import numbers
 from vmduck.errors import VmduckError
@@ -31,6 +31,25 @@ def apply_masks(raw: RawTable) -> None:
                 hidden = pc.is_in(pc.utf8_trim_whitespace(words), pa.array(["true", "t", "1"]))
                 columns[name] = pc.if_else(hidden, None, table[name])
             yield pa.table(columns)
+
+    raw.batches = batches
+
+
+def state_units(raw: RawTable, named: Iterable[str]) -> None:
+    """`--column radial_velocity="rv [m/s]"` names a copy of rv that has this unit."""
+    copies = {
+        name: own
+        for name in named
+        if not find_column(raw.names, name) and (own := find_column(raw.names, split_unit(name)[0]))
+    }
+    if not copies:
+        return
+    read, raw.names = raw.batches, [*raw.names, *copies]
+    raw.descriptions |= {name: raw.descriptions.get(own, "") for name, own in copies.items()}
+
+    def batches(wanted: list[str]) -> Iterator[pa.Table]:
+        for table in read(list(dict.fromkeys(copies.get(name, name) for name in wanted))):
+            yield pa.table({name: table[copies.get(name, name)] for name in wanted})
 
     raw.batches = batches
 

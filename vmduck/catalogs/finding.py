@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from vmduck.catalogs.formats.opening import split_titles
 from vmduck.catalogs.reading import Catalog
 from vmduck.errors import VmduckError
 from vmduck.warehouse.progress import Reporter
@@ -29,7 +30,7 @@ def expand(sources: Sequence[Any], workspace: Path, reporter: Reporter) -> list[
             found.append(source)
             continue
         path = Path(source).expanduser()
-        if path.is_file():
+        if split_titles(path)[0].is_file():
             # A shell expands a glob before we see it.
             if len(sources) > 1 and path.name.endswith(".truth.parquet"):
                 reporter.note(f"Skipped {path}, a truth table.")

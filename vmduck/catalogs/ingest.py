@@ -13,6 +13,7 @@ from vmduck.catalogs.choosing import UNUSED
 from vmduck.catalogs.columns import UNITS
 from vmduck.catalogs.extras import EXTRAS
 from vmduck.catalogs.finding import expand
+from vmduck.catalogs.formats.opening import split_titles
 from vmduck.catalogs.intake import Intake
 from vmduck.catalogs.ledger import Ledger, inputs_of, key_of
 from vmduck.catalogs.reading import Catalog, explained
@@ -96,7 +97,7 @@ def restore_sources(workspace: Workspace, reporter: Reporter, *, thorough: bool 
     gone = [
         record["file"]
         for record in records
-        if not Path(record["file"]).is_file()
+        if not split_titles(Path(record["file"]))[0].is_file()
         or _checksum(Path(record["file"]), None) != record["checksum"]
     ]
     if set().union(*ledger.lost.values()) - ledger.records.keys():
@@ -140,7 +141,9 @@ def _ingest(
             if old:
                 unused = {name: UNUSED for name in UNITS if name not in EXTRAS}
                 chosen = unused | {n: own for n, own in chosen.items() if n in EXTRAS} | known
-            catalog = Catalog(item.source, chosen, extras=True)
+            catalog = Catalog(
+                item.source, chosen, extras=True, recorded_rows=old["n_rows"] if old else None
+            )
             if old and is_repeat and catalog.mapping.keys() <= known.keys():
                 summary.rows += old["n_rows"]
                 summary.rejected += old["n_rejected"]
@@ -226,8 +229,11 @@ def _checksum(source: Any, columns: Mapping[str, str] | None) -> str:
     Those leave out the optional columns, so a table is known again when it comes with more.
     """
     if isinstance(source, Path):
-        with explained(str(source)):
-            return checksum(source)
+        file, titles = split_titles(source)
+        with explained(str(file)):
+            whole = checksum(file)
+        # Each table that is asked for by name is an input of its own.
+        return hashlib.sha256(f"{whole}{titles}".encode()).hexdigest()[:32] if titles else whole
     digest, catalog = hashlib.sha256(), Catalog(source, columns)
     catalog.require("ra", "dec")
     for batch in catalog.batches():

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vmduck.catalogs.columns import BP, RP
+from vmduck.catalogs.columns import BP
 from vmduck.catalogs.filling import Filler
 from vmduck.catalogs.layout import StarLayout
 from vmduck.catalogs.ledger import Ledger, key_of
@@ -65,12 +65,8 @@ class Intake:
     def read(self, catalog: Catalog, checksum: str) -> dict[str, Any]:
         """Take in one input, and return its row of `ingests`, whose release is left open."""
         key, mapping = key_of(checksum), json.dumps(catalog.mapping)
-        for doubt in catalog.doubts:
-            if doubt not in self._described:
-                self._described.add(doubt)
-                self.reporter.warn(f"{catalog.label}: {doubt}")
-        if mapping not in self._described:
-            self._described.add(mapping)
+        if (layout := f"{mapping} {list(catalog.left_out)}") not in self._described:
+            self._described.add(layout)
             self._describe(catalog)
         is_new = key not in self.ledger.records
         # Alone, rounded ids still tell stars apart. Beside exact ones, they hide duplicates.
@@ -113,6 +109,10 @@ class Intake:
         if malformed := catalog.raw.malformed_rows:
             rows += malformed
             rejected += reject("wrong number of fields", malformed)
+        for doubt in catalog.doubts:
+            if doubt not in self._described:
+                self._described.add(doubt)
+                self.reporter.warn(f"{catalog.label}: {doubt}")
         self._keys.append(key)
         self.blanked += catalog.blanked
         self._warn_if_cut_off(catalog, rows)
@@ -215,13 +215,8 @@ class Intake:
         self._rejects.append((key, path, count))
 
     def _describe(self, catalog: Catalog) -> None:
-        mapping = dict(catalog.mapping)
-        if BP in mapping:
-            mapping["bp_rp"] = f"{mapping.pop(BP)} - {mapping.pop(RP)}"
-        pairs = ", ".join(name if name == own else f"{name}={own}" for name, own in mapping.items())
-        self.reporter.note(f"Columns of {catalog.label}: {pairs}")
-        for reason in catalog.left_out:
-            self.reporter.warn(f"An optional column is left out. {reason}")
+        catalog.describe(self.reporter)
+        mapping = {*catalog.mapping, *(["bp_rp"] if BP in catalog.mapping else [])}
         if "source_id" not in mapping:
             self.reporter.note(
                 "It has no source_id, so ids are made from the positions. A star that also "
@@ -245,8 +240,5 @@ class Intake:
 
 def _faults(batch: Batch) -> dict[str, np.ndarray]:
     """The rows that each reason applies to. A row is rejected for the first."""
-    ra, dec = batch.values["ra"], batch.values["dec"]
-    return {f"{name} is not a number": rows for name, rows in batch.unreadable.items()} | {
-        "no position": np.isnan(ra + dec),
-        "position out of range": (ra < 0) | (ra >= 360) | (np.abs(dec) > 90),
-    }
+    texts = {f"{name} is not a number": rows for name, rows in batch.unreadable.items()}
+    return texts | batch.misplaced()

@@ -8,12 +8,16 @@ _MAGNITUDES, _COLOURS = (-2.0, 35.0), (-9.0, 9.0)
 _MOTION = ("parallax", "pmra", "pmdec")
 
 
+def is_nines(values: np.ndarray) -> np.ndarray:
+    """Such as -9999 and 99.99, in single precision too."""
+    return (np.abs(np.abs(values)[:, None] / _FILLS - 1) < 3e-7).any(axis=1)
+
+
 def is_fill(values: np.ndarray, least: float = 98.0) -> np.ndarray:
     """Such as -9999 and 1e20, in single precision too. A size under `least` is a measurement."""
     found = (values >= least) | (values <= -least)
     if found.any():
-        size = np.abs(values[found])
-        found[found] = (size > _LARGEST) | (np.abs(size[:, None] / _FILLS - 1) < 3e-7).any(axis=1)
+        found[found] = (np.abs(values[found]) > _LARGEST) | is_nines(values[found])
     return found
 
 
@@ -26,8 +30,8 @@ def absent(name: str, values: np.ndarray) -> np.ndarray:
     return is_fill(values) | (values < 0) if name.endswith("_error") else is_fill(values)
 
 
-def blank_zeros(values: dict[str, np.ndarray]) -> dict[str, int]:
-    """Blank 0 ± 0, any other error of 0, and a solution that is all 0. Returns the counts."""
+def blank_zeros(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Blank 0 ± 0, any other error of 0, and a solution that is all 0. Returns those rows."""
     bad = {}
     still = (values["pmra"] == 0) & (values["pmdec"] == 0)
     still &= (
@@ -39,4 +43,4 @@ def blank_zeros(values: dict[str, np.ndarray]) -> dict[str, int]:
     for name, rows in bad.items():
         if rows.any():
             values[name] = np.where(rows, np.nan, values[name])
-    return {name: int(rows.sum()) for name, rows in bad.items() if rows.any()}
+    return {name: rows for name, rows in bad.items() if rows.any()}

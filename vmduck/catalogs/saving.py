@@ -10,7 +10,7 @@ from vmduck.catalogs.reading import explained
 
 
 def save_table(table: object, path: Path) -> Path:
-    """Write Parquet that keeps the table's units and release."""
+    """Write Parquet that keeps the table's units, descriptions and release."""
     with explained(f"the {type(table).__name__} in memory"):
         raw = read_memory(table)
         batches = list(raw.batches(raw.names))
@@ -18,7 +18,12 @@ def save_table(table: object, path: Path) -> Path:
             raise ValueError("it has no rows")
         rows = pa.concat_tables(batches)
     fields = [
-        field.with_metadata({"unit": raw.units[field.name]}) if field.name in raw.units else field
+        field.with_metadata(
+            {
+                "unit": raw.units.get(field.name, ""),
+                "description": raw.descriptions.get(field.name, ""),
+            }
+        )
         for field in rows.schema
     ]
     schema = pa.schema(fields, {"vmduck.release": raw.release} if raw.release else None)

@@ -5,7 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _BLANKS = ["", "null", "nan", "none", "na", "n/a", "#n/a", "<na>", "masked", "undefined", "?", "."]
-_DASHES = ["-", "--", "---", "–", "—", "...", ". . .", "…", "⋯"]
+_DASHES = ["-", "--", "---", "...", ". . .", "…", "⋯"]
+_MINUS = "[\u2010-\u2015\u2212\ufe63\uff0d]"  # as word processors and journals set it
 _ESCAPED = ["cdots", "ldots", "dots", "nodata", "n"]  # after a backslash, in LaTeX or a dump
 _MISSING = pa.array(_BLANKS + _DASHES + _ESCAPED)
 _SEXAGESIMAL = (
@@ -105,7 +106,7 @@ def position_ids(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
 
 def _tidy(column: pa.ChunkedArray) -> pa.ChunkedArray:
     text = pc.utf8_lower(pc.utf8_trim(column.cast(pa.string()), " \t\u00a0\u200b\ufeff'\"="))
-    text = pc.replace_substring_regex(pc.replace_substring(text, "\u2212", "-"), r"[$\\]", "")
+    text = pc.replace_substring_regex(pc.replace_substring_regex(text, _MINUS, "-"), r"[$\\]", "")
     return pc.if_else(pc.is_in(text, _MISSING), None, text)
 
 

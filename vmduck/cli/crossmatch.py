@@ -29,7 +29,12 @@ class By(StrEnum):
     id = "id"
 
 
-FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="Any format that ingest reads.")]
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="Any format that ingest reads. 'FILE[NAME]' picks a table."
+    ),
+]
 RadiusOption = Annotated[float, typer.Option(metavar="ARCSEC", help="Radius of a match.")]
 NameOption = Annotated[
     str | None, typer.Option(metavar="TEXT", help="Its name in the tables. By default the file's.")

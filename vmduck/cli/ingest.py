@@ -19,7 +19,10 @@ def ingest(
         bool, typer.Option("--allow-mixed-releases", help="Accept stars of another release.")
     ] = False,
 ) -> None:
-    """Add the stars of Parquet, FITS, VOTable, HDF5, CSV and other tables to a workspace."""
+    """Add the stars of Parquet, FITS, VOTable, HDF5, CSV and other tables to a workspace.
+
+    'FILE[NAME]' picks an extension of a FITS file, or a group of an HDF5 file.
+    """
     summary = api.ingest(
         workspace,
         files,

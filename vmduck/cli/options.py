@@ -40,7 +40,10 @@ SchedulerOption = Annotated[
 ]
 ColumnOption = Annotated[
     list[str] | None,
-    typer.Option(metavar="STANDARD=YOURS", help="Name a column, as in ra=alpha. Repeatable."),
+    typer.Option(
+        metavar="STANDARD=YOURS",
+        help='Name a column, as in ra=alpha, or its unit too: "ra=alpha [rad]". Repeatable.',
+    ),
 ]
 UserOption = Annotated[
     str | None,

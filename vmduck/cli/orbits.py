@@ -33,6 +33,7 @@ def orbits(
     """Fit each candidate's distance and orbit, and predict its members' velocities.
 
     Later builds keep them fresh. With spectra, it says whether they confirm each candidate.
+    'FILE[NAME]' picks an extension of a FITS file, or a group of an HDF5 file.
     """
     result = api.orbits(
         workspace,

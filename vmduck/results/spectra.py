@@ -6,21 +6,17 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from vmduck.catalogs.columns import find_column, plain_name
-from vmduck.catalogs.extras import RV, RV_ERROR
+from vmduck.catalogs.choosing import UNUSED
+from vmduck.catalogs.columns import ERRORS, find_column
+from vmduck.catalogs.extras import FEH, RV
+from vmduck.catalogs.flags import FLAGS
 from vmduck.catalogs.reading import Catalog
-from vmduck.catalogs.values import numbers
-from vmduck.errors import VmduckError, did_you_mean
-from vmduck.results.crossmatch.files import star_rows
+from vmduck.errors import VmduckError
+from vmduck.results.crossmatch.files import matchable_rows, open_list, read_stars
 from vmduck.warehouse.progress import Reporter
 
 _MAX_RADIUS = 60.0  # arcsec
-_ASSUMED = {"rv": 10.0, "feh": 0.2}  # errors, where a table gives none
-_METALS = {
-    "feh": "feh fehbest metallicity mh met",
-    "feh_error": "feherror feherr efeh errfeh metallicityerror mherror mherr emh",
-}
-_FEH = (-7.0, 1.5)  # beyond lie only marks of absence
+_STORED = {RV: ("rv", 10.0), FEH: ("feh", 0.2)}  # the name, and the error where none is given
 
 
 def spectrum_rows(
@@ -37,54 +33,53 @@ def spectrum_rows(
     """The rows of `reference_spectra`. They match by position, unless the table has only ids."""
     if radius > _MAX_RADIUS:
         raise VmduckError(f"--radius must be at most {_MAX_RADIUS:g} arcseconds for spectra.")
-    standard = {ours: own for ours, own in columns.items() if ours.lower() not in _METALS}
-    catalog = Catalog(path, standard, extras=True, only=(RV, RV_ERROR))
-    metals = _metal_columns(catalog, {ours.lower(): own for ours, own in columns.items()})
-    if RV not in catalog.mapping and "feh" not in metals:
-        raise VmduckError(
-            f"{path} has no column of velocities or metallicities. {' '.join(catalog.left_out)}"
-            f"Name one with --column {RV}=NAME or --column feh=NAME."
-        )
-    by_id = by == "id" or (by is None and not catalog.has_positions)
-    rows = star_rows(
-        path, name, release, reporter, by_id=by_id, radius=radius, epoch=epoch, columns=standard
+    ignored = {
+        flag.lower() for flag, own in columns.items() if own.lower() == UNUSED
+    } & FLAGS.keys()
+    named = {name: own for name, own in columns.items() if name.lower() not in ignored}
+    catalog = open_list(path, named, by_id=by == "id", measures=[*ERRORS, *ERRORS.values()])
+    by_id = by == "id" or (
+        by is None and not catalog.has_positions and "source_id" in catalog.mapping
     )
+    flags = {
+        f: own for f in FLAGS if f not in ignored and (own := find_column(catalog.raw.names, f))
+    }
+    if not (by_id or "source_id" in catalog.mapping):
+        catalog.require("ra", "dec")
+    _require_measures(catalog)
+    spectra = read_stars(catalog, by_id=by_id, keep=list(flags.values()))
+    for flag, own in flags.items():
+        voids, words, is_set = FLAGS[flag]
+        for measure in voids:
+            reason = f"{own} {words}, which --column {flag}=none overlooks"
+            spectra.blank(measure, reason, is_set(spectra.kept[own]))
+    neither = np.isnan(spectra.column(RV)) & np.isnan(spectra.column(FEH))
+    spectra.drop("no velocity or metallicity", neither)
+    rows = matchable_rows(spectra, name, release, by_id=by_id, radius=radius, epoch=epoch)
+    spectra.report(reporter)
 
-    parts: dict[str, list[np.ndarray]] = {key: [] for key in ("rv", "rv_error", *_METALS)}
-    for batch in catalog.batches(list(metals.values())):
-        found = {"rv": batch.extras.get(RV), "rv_error": batch.extras.get(RV_ERROR)}
-        found |= {ours: numbers(batch.raw[own])[0] for ours, own in metals.items()}
-        for key, pieces in parts.items():
-            column = found.get(key)
-            pieces.append(np.full(len(batch.ids), np.nan) if column is None else column)
-    values = {key: np.concatenate(own)[rows["entry"].to_numpy() - 1] for key, own in parts.items()}
-    values["feh"][(values["feh"] < _FEH[0]) | (values["feh"] > _FEH[1])] = np.nan
-    for key, assumed in _ASSUMED.items():
-        given, error = np.isfinite(values[key]), values[f"{key}_error"]
-        if lacking := np.count_nonzero(given & ~(error > 0)):
-            reporter.warn(f"{lacking:,} values of {key} have no error, and are given {assumed:g}.")
-        values[f"{key}_error"] = np.where(given, np.where(error > 0, error, assumed), np.nan)
-    for key, own in values.items():
-        rows = rows.append_column(key, pa.array(own, from_pandas=True))
-    rows = rows.filter(np.isfinite(values["rv"]) | np.isfinite(values["feh"]))
-    if not len(rows):
-        raise VmduckError(f"No row of {path} has a velocity or a metallicity. Check its columns.")
-    used = ", ".join(f"{ours}={own}" for ours, own in (catalog.mapping | metals).items())
+    for measure, (stored, assumed) in _STORED.items():
+        values, errors = (spectra.column(n)[spectra.usable] for n in (measure, ERRORS[measure]))
+        given = ~np.isnan(values)
+        if lacking := np.count_nonzero(given & np.isnan(errors)):
+            reporter.warn(
+                f"{lacking:,} values of {stored} have no error, and are given {assumed:g}."
+            )
+        errors = np.where(given, np.nan_to_num(errors, nan=assumed), np.nan)
+        rows = rows.append_column(stored, pa.array(values, from_pandas=True))
+        rows = rows.append_column(f"{stored}_error", pa.array(errors, from_pandas=True))
+    velocities, metals = (len(rows) - rows[stored].null_count for stored in ("rv", "feh"))
     reporter.note(
-        f"Read {len(rows):,} spectra, to match by {'id' if by_id else 'position'}: {used}"
+        f"Read {len(rows):,} spectra, with {velocities:,} velocities and {metals:,} metallicities, "
+        f"to match by {'id' if by_id else 'position'}."
     )
     return rows
 
 
-def _metal_columns(catalog: Catalog, chosen: Mapping[str, str]) -> dict[str, str]:
-    names, found = catalog.raw.names, {}
-    plain = {
-        plain_name(name.replace("[Fe/H]", "FeH").replace("[M/H]", "MH")): name for name in names
-    }
-    for ours, aliases in _METALS.items():
-        if ours not in chosen:
-            found[ours] = next((plain[alias] for alias in aliases.split() if alias in plain), None)
-        elif not (found.setdefault(ours, find_column(names, chosen[ours]))):
-            hint = did_you_mean(chosen[ours], names)
-            raise VmduckError(f"{catalog.label} has no column {chosen[ours]!r}.{hint}")
-    return {ours: own for ours, own in found.items() if own}
+def _require_measures(catalog: Catalog) -> None:
+    for measure in _STORED:
+        if measure in catalog.left_out and measure not in catalog.mapping:
+            raise VmduckError(catalog.left_out[measure])
+    if not _STORED.keys() & catalog.mapping.keys():
+        remedy = f"Name one with --column {RV}=NAME or --column {FEH}=NAME."
+        raise catalog.lacks("velocities or metallicities", remedy)

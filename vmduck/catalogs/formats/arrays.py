@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.catalogs.formats.base import BATCH_ROWS, RawTable, is_zipped, open_bytes
-from vmduck.catalogs.formats.columnar import astropy_units, to_arrow
+from vmduck.catalogs.formats.columnar import describe_by_yaml, to_arrow
 
 _MOST_COLUMNS = 2000
 Column = tuple[Any, Any]  # an array, and its field's name or its column's number, or None
@@ -46,26 +46,34 @@ def read_numpy(path: Path) -> RawTable:
     return RawTable(list(columns), lambda names: _batches(columns, names))
 
 
-def read_hdf5(path: Path, is_known: Callable[[str], bool]) -> RawTable:
-    """The table with the most known names: a dataset, a group of columns, or pandas' frame."""
+def read_hdf5(path: Path, is_known: Callable[[str], bool]) -> list[RawTable]:
+    """Every table: a dataset, a group of columns, or pandas' frame."""
     with _opened(path) as file:
-        groups = {"/": file}
-        file.visititems(lambda name, item: groups.update({name: item}))
-        tables = {name: own for name, item in groups.items() if (own := _hdf5_columns(item))}
-        if not tables:
-            raise ValueError("this HDF5 file holds no table")
-        best = max(tables, key=lambda name: (sum(map(is_known, tables[name])), len(tables[name])))
-        names, units = list(tables[best]), _hdf5_units(file, best, tables[best])
-        if any(name.startswith("values_block_") for name in names):
-            raise ValueError("pandas pickled its columns' names. Save it with format='fixed'")
+        items = {"/": file}
+        file.visititems(lambda name, item: items.update({name: item}))
+        found = {name: own for name, item in items.items() if (own := _hdf5_columns(item))}
+        tables = [_hdf5_table(path, file, name, columns) for name, columns in found.items()]
+    if not tables:
+        raise ValueError("this HDF5 file holds no table")
+    names = [name for table in tables for name in table.names]
+    if any(name.startswith("values_block_") for name in names) and not any(map(is_known, names)):
+        raise ValueError("pandas pickled its columns' names. Save it with format='fixed'")
+    return tables
 
+
+def _hdf5_table(path: Path, file: Any, title: str, columns: Mapping[str, Column]) -> RawTable:
     def batches(wanted: list[str]) -> Iterator[pa.Table]:
-        with _opened(path) as file:
-            yield from _batches(_hdf5_columns(file[best]), wanted)
+        with _opened(path) as again:
+            yield from _batches(_hdf5_columns(again[title]), wanted)
 
-    raw = RawTable(names, batches, units)
-    if any(sum(map(is_known, own)) >= 2 for name, own in tables.items() if name != best):
-        raw.doubts.append(f"It holds several tables, and only {best} is read.")
+    rows = len(next(iter(columns.values()))[0])
+    raw = RawTable(list(columns), batches, titles=(title, f"/{title}"), rows=rows)
+    if (meta := f"{title}.__table_column_meta__") in file:
+        describe_by_yaml(raw, [line.decode() for line in file[meta][:]])
+    for name, (data, key) in columns.items():
+        if key is None:
+            raw.units[name] = _attribute(data, "unit") or _attribute(data, "units")
+            raw.descriptions[name] = _attribute(data, "description")
     return raw
 
 
@@ -99,13 +107,9 @@ def _hdf5_columns(item: Any) -> dict[str, Column]:
     }
 
 
-def _hdf5_units(file: Any, table: str, columns: Mapping[str, Column]) -> dict[str, str]:
-    if (meta := f"{table}.__table_column_meta__") in file:
-        return astropy_units([line.decode() for line in file[meta][:]])
-    given = {
-        n: d.attrs.get("unit", d.attrs.get("units")) for n, (d, k) in columns.items() if k is None
-    }
-    return {n: u.decode() if isinstance(u, bytes) else str(u) for n, u in given.items() if u}
+def _attribute(data: Any, name: str) -> str:
+    value = data.attrs.get(name, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _columns_of(array: Any) -> dict[str, Column]:

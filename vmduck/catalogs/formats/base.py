@@ -28,6 +28,10 @@ class RawTable:
     first_malformed: str = ""
     units_from_a_row: bool = False  # whose cells may have slipped
     doubts: list[str] = field(default_factory=list)  # for the user
+    descriptions: dict[str, str] = field(default_factory=dict)
+    # Of one table among several: its name, then any other that picks it, and its length.
+    titles: tuple[str, ...] = ()
+    rows: int = 0
 
 
 def distinct_names(names: list[str]) -> list[str]:

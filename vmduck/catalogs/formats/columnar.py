@@ -1,9 +1,9 @@
 """Parquet and Feather files, and tables in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import fromstring
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 import pyarrow as pa
@@ -26,9 +26,9 @@ def read_parquet(path: Path) -> RawTable:
 
     raw = _described(RawTable(schema.names, batches), schema, metadata)
     if yaml := (metadata or {}).get(b"table_meta_yaml"):
-        raw.units |= astropy_units(yaml.decode().splitlines())
+        describe_by_yaml(raw, yaml.decode().splitlines())
     if votable := (metadata or {}).get(b"IVOA.VOTable-Parquet.content"):
-        raw.units |= _votable_units(votable, schema.names)
+        _describe_by_votable(raw, votable)
     return raw
 
 
@@ -56,16 +56,22 @@ def read_feather(path: Path) -> RawTable:
     return _described(RawTable(file.schema.names, batches), file.schema, file.schema.metadata)
 
 
-def _votable_units(votable: bytes, names: list[str]) -> dict[str, str]:
+def _describe_by_votable(raw: RawTable, votable: bytes) -> None:
     """VOParquet describes its columns, in order, in an empty VOTable."""
     if b"<!ENTITY" in votable:
         raise ValueError("its VOTable header defines entities")
     fields = [item for item in fromstring(votable).iter() if item.tag.endswith("FIELD")]
-    if len(fields) != len(names):
-        names = [field.get("name", "") for field in fields]
-    return {
-        name: unit for name, field in zip(names, fields, strict=True) if (unit := field.get("unit"))
-    }
+    names = raw.names if len(fields) == len(raw.names) else [f.get("name", "") for f in fields]
+    describe_by_fields(raw, dict(zip(names, fields, strict=True)))
+
+
+def describe_by_fields(raw: RawTable, fields: Mapping[str, Element]) -> None:
+    """Take the units and descriptions of a VOTable's FIELD elements."""
+    for name, field in fields.items():
+        if unit := field.get("unit"):
+            raw.units[name] = unit
+        if words := field.findtext("{*}DESCRIPTION"):
+            raw.descriptions[name] = words
 
 
 def read_memory(table: Any) -> RawTable:
@@ -77,6 +83,7 @@ def read_memory(table: Any) -> RawTable:
             lambda names: _sliced(pa.table({n: to_arrow(table[n]) for n in names})),
             units,
             release=table.meta.get("vmduck.release"),
+            descriptions={n: str(table[n].info.description or "") for n in table.colnames},
         )
     if hasattr(table, "iloc"):
         frame = table.reset_index() if table.index.name not in (None, *table.columns) else table
@@ -109,12 +116,15 @@ def to_arrow(column: Any, missing: np.ndarray | None = None) -> pa.Array:
     return pa.array(native, mask=mask | (False if missing is None else missing))
 
 
-def astropy_units(yaml: list[str]) -> dict[str, str]:
-    """The units in the YAML header that astropy gives ECSV and Parquet files."""
+def describe_by_yaml(raw: RawTable, yaml: list[str]) -> None:
+    """Take the units and descriptions of the YAML header that astropy gives its files."""
     from astropy.table.meta import YamlParseError, get_header_from_yaml
 
     try:
-        return {c["name"]: c.get("unit", "") for c in get_header_from_yaml(yaml)["datatype"]}
+        for column in get_header_from_yaml(yaml)["datatype"]:
+            for key, facts in (("unit", raw.units), ("description", raw.descriptions)):
+                if column.get(key):
+                    facts[column["name"]] = str(column[key])
     except (YamlParseError, KeyError, TypeError):
         raise ValueError("its YAML header is damaged") from None
 
@@ -128,6 +138,9 @@ def _described(raw: RawTable, schema: pa.Schema, metadata: dict[bytes, bytes] | 
         f.name: (m.get(b"unit") or m.get(b"units", b"")).decode()
         for f in schema
         for m in [f.metadata or {}]
+    }
+    raw.descriptions = {
+        f.name: (f.metadata or {}).get(b"description", b"").decode() for f in schema
     }
     raw.release = (metadata or {}).get(b"vmduck.release", b"").decode() or None
     raw.origin = (metadata or {}).get(b"vmduck.origin", b"").decode() or None

@@ -8,10 +8,11 @@ from vmduck.catalogs.formats.aligned import Spans, placed
 
 SEPARATORS = ",;\t| "
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?|Gaia E?DR\d \d+", re.I)
-_UNITS_ROW = re.compile(r"\b(deg|degrees?|rad|mas|arcsec|mag)\b", re.I)
+_UNITS_ROW = re.compile(r"\b(deg|degrees?|rad|mas|arcsec|mag|dex|k?m[ ./]s|kms)\b", re.I)
 _TYPE = re.compile(r"(u?int|float|str|bytes|bool|object)\d*")
 _POSITION = re.compile(r"_?(ra|dec?|glon|glat)(_?icrs|_?j2000|_?deg)?", re.I)
 _ANGLE = re.compile(r"\W*(deg(rees?)?|rad|h|hours?|[hd]\W?m\W?s|°)\W*", re.I)
+_DESCRIBED = re.compile(r"\W*(?:(?i:col(?:umn)?)\s+)?(?:\d+\W+)?([^\s:=,;]+)[\s:=]+(.+)")
 _NEAR = 5  # lines below the names in which a row must show
 
 
@@ -86,6 +87,12 @@ def units_of(line: str, names: list[str], separator: str, spans: Spans | None) -
             "paired. Give each column a cell, or delete that row"
         )
     return fitting[0]
+
+
+def descriptions_of(above: list[str], names: list[str]) -> dict[str, str]:
+    """From lines such as `# rv: its meaning`, `# 3. rv = ...` and VizieR's `#Column rv ...`."""
+    described = (_DESCRIBED.match(line) for line in above)
+    return {found[1]: found[2].strip() for found in described if found and found[1] in names}
 
 
 def _is_types(line: str) -> bool:

@@ -24,12 +24,29 @@ _FOREIGN = {
 _HEAD = 16_384
 
 
-def open_table(path: Path, is_known: Callable[[str], bool]) -> RawTable:
-    """`is_known` says which names mark a header, or the right one of several tables."""
+def split_titles(path: Path) -> tuple[Path, list[str]]:
+    """The file and the tables that FILE[NAME] or FILE[NAME,NAME] names, as in CFITSIO."""
+    if (found := re.fullmatch(r"(?s)(.+)\[([^\[\]]+)\]", str(path))) and not path.exists():
+        return Path(found[1]), [title.strip() for title in found[2].split(",")]
+    return path, []
+
+
+def open_tables(path: Path, is_known: Callable[[str], bool]) -> list[RawTable]:
+    """FITS and HDF5 files may hold several. `is_known` says which names mark a header."""
     with open_bytes(path) as stream:
         head = stream.read(_HEAD)
     if not head.strip():
         raise ValueError("it is empty")
+    if head.startswith(b"\x89HDF"):
+        return read_hdf5(path, is_known)
+    if head.startswith(b"SIMPLE  ="):
+        from vmduck.catalogs.formats.fits import read_fits
+
+        return read_fits(path)
+    return [_only_table(path, head, is_known)]
+
+
+def _only_table(path: Path, head: bytes, is_known: Callable[[str], bool]) -> RawTable:
     if head.startswith(b"\x93NUMPY") or (head.startswith(b"PK") and _is_npz(path)):
         return read_numpy(path)
     for mark, kind in _FOREIGN.items():
@@ -39,12 +56,6 @@ def open_table(path: Path, is_known: Callable[[str], bool]) -> RawTable:
         return read_parquet(path)
     if head.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")):
         return read_feather(path)
-    if head.startswith(b"\x89HDF"):
-        return read_hdf5(path, is_known)
-    if head.startswith(b"SIMPLE  ="):
-        from vmduck.catalogs.formats.fits import read_fits
-
-        return read_fits(path, is_known)
     if re.search(rb"<(\w+:)?VOTABLE", head):
         return read_votable(path)
     text = re.sub(r"\r\n?", "\n", head.decode(encoding_of(head), "replace").lstrip("\ufeff"))

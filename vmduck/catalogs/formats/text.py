@@ -18,7 +18,7 @@ from vmduck.catalogs.formats.base import (
     distinct_names,
     open_bytes,
 )
-from vmduck.catalogs.formats.columnar import astropy_units
+from vmduck.catalogs.formats.columnar import describe_by_yaml
 from vmduck.files import encoding_of
 
 _HEADER_LINES = 5000  # the bulk files of DR3 have 1,000 lines of comments
@@ -50,8 +50,6 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
         names = [str(k) for k in range(len(headers.cells_of(lines[first], bare)))]
         names = names if names[1:] else ["source_id"]
     spans = column_spans(lines[at:][:1000], len(names)) if separator == " " else None
-    if text.lstrip("\ufeff").startswith("# %ECSV"):
-        units = astropy_units([line[2:].rstrip() for line in lines[1:at] if line.startswith("# ")])
     for line in lines[body:]:  # VizieR and others put units and dashes under the names
         if headers.is_units(line):
             units = headers.units_of(line, names, separator, spans)
@@ -105,6 +103,10 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
             yield pa.Table.from_batches(held, reader.schema).rename_columns(wanted)
 
     raw = RawTable(names, batches, units, above, units_from_a_row="%ECSV" not in above)
+    if text.lstrip("\ufeff").startswith("# %ECSV"):
+        describe_by_yaml(raw, [line[2:].rstrip() for line in lines[1:at] if line.startswith("# ")])
+    else:
+        raw.descriptions = headers.descriptions_of(lines[:at], names)
     return raw
 
 

@@ -21,7 +21,7 @@ from vmduck.catalogs.formats.base import (
     distinct_names,
     open_bytes,
 )
-from vmduck.catalogs.formats.columnar import to_arrow
+from vmduck.catalogs.formats.columnar import describe_by_fields, to_arrow
 
 _NUMBERS = {"unsignedByte": "u1", "short": ">i2", "int": ">i4", "long": ">i8"}
 _NUMBERS |= {"float": ">f4", "double": ">f8"}
@@ -29,6 +29,7 @@ _BYTES = {"boolean": 1, "bit": 1 / 8, "char": 1, "unicodeChar": 2, "floatComplex
 _BYTES |= {"doubleComplex": 16} | {name: int(code[-1]) for name, code in _NUMBERS.items()}
 _START = re.compile(rb"<(\w+:|)(?:(TABLEDATA)\s*/?>|(BINARY2?)\s*>\s*<\1STREAM[^>]*>)")
 _OVERFLOW = re.compile(rb"<(\w+:)?INFO[^>]*value=.OVERFLOW")
+_MORE_TABLES = "It holds several tables, and only the first is read. Save any other by itself."
 _ERROR = re.compile(
     rb"<(?:\w+:)?INFO(?=[^>]*QUERY_STATUS)[^>]*value=.ERROR[^>]*?(?:/>|>\s*(?:<!\[CDATA\[)?([^<]*))"
 )
@@ -55,6 +56,8 @@ def read_votable(path: Path) -> RawTable:
     def ended(tail: bytes) -> None:
         _refuse_failed(tail)
         raw.overflowed = bool(_OVERFLOW.search(head + tail))
+        if _START.search(tail) and _MORE_TABLES not in raw.doubts:
+            raw.doubts.append(_MORE_TABLES)
 
     def body(row_end: bytes, end: bytes) -> Iterator[bytes]:
         """The data, in pieces that stop after `row_end`."""
@@ -99,8 +102,8 @@ def read_votable(path: Path) -> RawTable:
                     return
             raise EOFError
 
-    units = {name: field.get("unit", "") for name, field in zip(names, fields, strict=True)}
-    raw = RawTable(names, batches, units, head.decode(errors="replace"))
+    raw = RawTable(names, batches, header=head.decode(errors="replace"))
+    describe_by_fields(raw, dict(zip(names, fields, strict=True)))
     return raw
 
 

@@ -1,13 +1,16 @@
 """The user's own lists of stars and of compact objects, as reference rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmduck.catalogs.reading import Catalog, read_catalog
+from vmduck.catalogs.columns import find_column
+from vmduck.catalogs.contents import Contents
+from vmduck.catalogs.lists import Listing
+from vmduck.catalogs.reading import Catalog
 from vmduck.catalogs.releases import EPOCHS
 from vmduck.errors import VmduckError
 from vmduck.pipeline.matching.positions import check_radius, workspace_epoch
@@ -20,10 +23,61 @@ PLACED = (  # a missing position fails too
 )
 
 
-def file_release(path: Path, columns: Mapping[str, str] | None = None) -> str | None:
-    catalog = Catalog(path, columns, only=())
+def file_release(path: Path) -> str | None:
+    catalog = Catalog(path, only=())
     next(catalog.batches(), None)
     return catalog.release
+
+
+def open_list(
+    path: Path, columns: Mapping[str, str] | None, *, by_id: bool, measures: Sequence[str] = ()
+) -> Catalog:
+    """A file of stars, with the columns that a match needs, and any `measures` of them."""
+    key = ("source_id",) if by_id else ("ra", "dec")
+    subject = [name for name in measures if not name.endswith("_error")] or key[:1]
+    return Catalog(path, columns, only=("source_id", *key, *measures), subject=subject, key=key)
+
+
+def read_stars(catalog: Catalog, *, by_id: bool, keep: Sequence[str] = ()) -> Listing:
+    if not (by_id or catalog.has_positions) and "source_id" in catalog.mapping:
+        raise VmduckError(
+            f"{catalog.label} has ids but no positions. If they are of the workspace's Gaia "
+            "release, use --by id. Or name its columns with --column ra=NAME --column dec=NAME."
+        )
+    catalog.require(*(["source_id"] if by_id else ["ra", "dec"]))
+    try:
+        return Listing(catalog, by_id=by_id, keep=keep)
+    except VmduckError:
+        if by_id or not catalog.mapping.pop("source_id", None):
+            raise
+        return Listing(catalog, keep=keep)  # a match by position can do without its ids
+
+
+def matchable_rows(
+    stars: Listing,
+    name: str,
+    release: str | None,
+    *,
+    by_id: bool,
+    radius: float,
+    epoch: float | None,
+) -> pa.Table:
+    """The usable rows, as `reference_stars` has them. `release` is the workspace's."""
+    check_radius(radius)
+    if epoch is not None and not 1800 <= epoch <= 2200:
+        raise VmduckError(f"--epoch {epoch:g} is not a year such as 2016.0.")
+    own, n = stars.catalog.release, len(stars.usable)
+    if by_id and own and release and own != release:
+        raise VmduckError(
+            f"{stars.catalog.label} is {own} and the workspace is {release}, so their ids differ. "
+            "Leave out --by id to match by position."
+        )
+    rows = _numbered(name, n) | {"listed_id": stars.ids}
+    if not by_id:
+        then = epoch or EPOCHS.get(own or "", workspace_epoch(release))
+        rows |= {"ra": stars.column("ra"), "dec": stars.column("dec")}
+        rows |= {"years": np.full(n, then - workspace_epoch(release)), "radius": np.full(n, radius)}
+    return pa.table(rows).filter(stars.usable)
 
 
 def star_rows(
@@ -38,32 +92,10 @@ def star_rows(
     columns: Mapping[str, str] | None = None,
 ) -> pa.Table:
     """The rows of `reference_stars`. `release` is the workspace's, and `radius` in arcseconds."""
-    check_radius(radius)
-    if epoch is not None and not 1800 <= epoch <= 2200:
-        raise VmduckError(f"--epoch {epoch:g} is not a year such as 2016.0.")
-    own, mapping = file_release(path, columns), Catalog(path, columns).mapping
-    if by_id:
-        Catalog(path, columns).require("source_id")
-        if own and release and own != release:
-            raise VmduckError(
-                f"{path} is {own} and the workspace is {release}, so their ids differ. "
-                "Leave out --by id to match by position."
-            )
-    elif "source_id" in mapping and not {"ra", "dec"} <= mapping.keys():
-        raise VmduckError(
-            f"{path} has ids but no positions. If they are of the workspace's Gaia release, "
-            "use --by id. Or name its columns with --column ra=NAME --column dec=NAME."
-        )
-    rule = pc.field("source_id").is_valid() if by_id else PLACED
-    table = _usable(
-        _numbered(_identities(path, columns, reporter, by_id=by_id), name), rule, path, reporter
-    )
-    years = (epoch or EPOCHS.get(own or "", workspace_epoch(release))) - workspace_epoch(release)
-    rows = {c: table[c] for c in ("catalog", "entry")} | {"listed_id": table["source_id"]}
-    if not by_id:
-        rows |= {"ra": table["ra"], "dec": table["dec"]}
-        rows |= {"years": np.full(len(table), years), "radius": np.full(len(table), radius)}
-    return pa.table(rows)
+    stars = read_stars(open_list(path, columns, by_id=by_id), by_id=by_id)
+    rows = matchable_rows(stars, name, release, by_id=by_id, radius=radius, epoch=epoch)
+    stars.report(reporter)
+    return rows
 
 
 def object_rows(
@@ -77,63 +109,28 @@ def object_rows(
 ) -> pa.Table:
     """The rows of `reference_objects`. `radius` is in arcseconds."""
     check_radius(radius)
-    Catalog(path, columns).require("ra", "dec")
-    wanted = [name_column] if name_column else _NAME_COLUMNS
-    table = _numbered(read_catalog(path, columns=columns, keep=wanted, only=_OF_OBJECTS), name)
-    found = [column for column in wanted if column in table.column_names]
-    if not found:
-        raise VmduckError(
-            f"{path} has no column {wanted[0]!r}. Give the column of names with --name-column."
-        )
-    names = pc.utf8_trim_whitespace(table[found[0]].cast(pa.string()))
-    table = table.select(["catalog", "entry", "ra", "dec", "pmra", "pmdec"])
-    table = table.append_column("name", names)
-    table = _usable(table, PLACED & (pc.field("name") != ""), path, reporter)
-    return table.append_column("radius", pa.array(np.full(len(table), radius / 3600)))
+    catalog = Catalog(path, columns, only=_OF_OBJECTS, subject=("ra",))
+    catalog.require("ra", "dec")
+    named = [
+        own
+        for wanted in ([name_column] if name_column else _NAME_COLUMNS)
+        if (own := find_column(catalog.raw.names, wanted))
+    ]
+    if not named:
+        what = repr(name_column) if name_column else "names"
+        raise catalog.lacks(what, "Give the column of names with --name-column.")
+    own = next(filter(Contents(catalog.raw).share, named), named[0])
+    objects = Listing(catalog, keep=[own])
+    names = pc.utf8_trim_whitespace(objects.kept[own]).fill_null("")
+    objects.drop("no name", pc.equal(names, "").to_numpy())
+    objects.report(reporter)
+    if named[1:]:
+        reporter.note(f"The names are those of {own}. Choose others with --name-column.")
+    rows = _numbered(name, len(names))
+    rows |= {c: pa.array(objects.column(c), from_pandas=True) for c in _OF_OBJECTS}
+    rows |= {"name": names, "radius": np.full(len(names), radius / 3600)}
+    return pa.table(rows).filter(objects.usable)
 
 
-def _identities(
-    path: Path, columns: Mapping[str, str] | None, reporter: Reporter, *, by_id: bool
-) -> pa.Table:
-    """Each row's id and position. Text that is no number costs only its own row."""
-
-    def read(*only: str) -> tuple[Catalog, list[pa.Table]]:
-        catalog = Catalog(path, columns, only=only)
-        catalog.require(*(["source_id"] if by_id else ["ra", "dec"]))
-        return catalog, [
-            pa.table({"source_id": batch.ids, "ra": batch.values["ra"], "dec": batch.values["dec"]})
-            for batch in catalog.batches()
-        ]
-
-    try:
-        catalog, tables = read("source_id", *(() if by_id else ("ra", "dec")))
-    except VmduckError:
-        if by_id:
-            raise
-        catalog, tables = read("ra", "dec")  # a match by position can do without its ids
-    for doubt in catalog.doubts:
-        reporter.warn(f"{path}: {doubt}")
-    if count := catalog.raw.malformed_rows:
-        reporter.warn(
-            f"Lines of {path} that have the wrong number of fields, and are skipped: {count:,}, "
-            f"such as {catalog.raw.first_malformed!r}."
-        )
-    if not tables:
-        raise VmduckError(f"{path} has no rows.")
-    return pa.concat_tables(tables)
-
-
-def _numbered(table: pa.Table, name: str) -> pa.Table:
-    table = table.append_column("entry", pa.array(np.arange(1, len(table) + 1)))
-    return table.append_column("catalog", pa.repeat(name, len(table)))
-
-
-def _usable(table: pa.Table, rule: pc.Expression, path: Path, reporter: Reporter) -> pa.Table:
-    usable = table.filter(rule)
-    if not len(usable):
-        raise VmduckError(f"{path} has no usable row. Check its positions or ids.")
-    if dropped := len(table) - len(usable):
-        reporter.warn(
-            f"Rows of {path} that are incomplete or unreadable, and not matched: {dropped:,}."
-        )
-    return usable
+def _numbered(name: str, n: int) -> dict[str, pa.Array]:
+    return {"catalog": pa.repeat(name, n), "entry": pa.array(np.arange(1, n + 1))}

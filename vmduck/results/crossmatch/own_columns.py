@@ -1,6 +1,5 @@
 """The columns of a user's file of stars: kept in the workspace, and written back with statuses."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +20,13 @@ _NUMBER = r"^([-+]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan)$"
 Described = tuple[Table, pa.Table]
 
 
-def read_own(
-    path: Path, columns: Mapping[str, str] | None, reporter: Reporter, most: int | None = None
-) -> Described:
+def read_own(catalog: Catalog, reporter: Reporter, most: int | None = None) -> Described:
     """Every row as the file has it, in all columns or the first `most`, if they can be read."""
-    raw = Catalog(path, columns).raw
+    raw, path = catalog.raw, Path(catalog.label)
 
     def read(names: list[str]) -> pa.Table:
         with explained(str(path)):
-            return pa.concat_tables(raw.batches(names))
+            return pa.concat_tables(raw.batches(names), promote_options="permissive")
 
     names = list(dict.fromkeys(raw.names))[:most]
     try:

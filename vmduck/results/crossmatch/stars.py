@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from vmduck.pipeline.matching.tables import REFERENCE_ROWS, REFERENCE_STARS
 from vmduck.pipeline.references import store_together
+from vmduck.results.crossmatch.files import open_list
 from vmduck.results.crossmatch.own_columns import Described, listed_rows, read_own
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
@@ -26,7 +27,9 @@ def store_stars(
     """`usable` comes from `star_rows`. Return the file's columns: all of them, if `whole`."""
     name, by_id = usable["catalog"][0].as_py(), "radius" not in usable.column_names
     most = max(MAX_FIELDS // len(usable), 1)
-    table, rows = read_own(path, columns, reporter, None if whole else most + 1)
+    table, rows = read_own(
+        open_list(path, columns, by_id=by_id), reporter, None if whole else most + 1
+    )
     if rows.num_columns > most:
         reporter.warn(
             f"{path} is large, so `catalog_status.fields` has only its first {most} columns. "
