@@ -14,6 +14,7 @@ from astropy.table import Table
 
 import vmduck
 from tests.helpers import rows
+from vmduck.catalogs.formats.opening import short_name
 from vmduck.catalogs.ingest import restore_sources
 from vmduck.catalogs.reading import Catalog, read_catalog
 from vmduck.catalogs.saving import save_table
@@ -70,6 +71,8 @@ def extensions(folder, **tables):
         {"rv": [0] * 4, "rv_err": [0] * 4, "vlos": RV, "dvlos": ERROR},
         {"rv": [-9999] * 4, "gaia_rv": ONE, "gaia_rv_error": ONE, "HRV": RV, "err": ERROR},
         {"v_gsr": RV + 99, "v_gsr_err": ERROR + 1, "v_helio": RV, "v_err": ERROR},
+        {"V-R": FEH, "V": -FEH, "e_V": FEH_ERROR, "rv": list("abcd"), "Vh": RV, "error": ERROR},
+        {"vhelio": RV, "vhelio_std": [0] * 4, "verr": ERROR},
         {"rv_1": NONE, "rv_err_1": NONE, "rv_2": RV, "rv_err_2": ERROR},
         {"rv [m/s]": RV * 1000, "rv_err [m/s]": ERROR * 1000},
     ],
@@ -208,7 +211,7 @@ def test_desi(tmp_path, caplog):
     for title in ("gaia", "4"):
         assert spectra(tmp_path / f"a.fits[{title}]")["rv"] == [77]
     assert spectra(path, radial_velocity="RV_ADOP")["rv"] == pytest.approx(RV + 1)
-    with pytest.raises(VmduckError, match="no table 'RV'. It has RVTAB"):
+    with pytest.raises(VmduckError, match=r"no table 'RV'\. It has RVTAB"):
         spectra(tmp_path / "a.fits[RV]")
 
     bare = {"TARGETID": [5, 6, 7, 8]} | own
@@ -256,6 +259,7 @@ def test_groups_of_one_layout_are_all_read_unless_one_is_named(tmp_path, caplog)
     assert listed("a.h5[deep/beta]") == list(RA[1:])
     with pytest.raises(VmduckError, match="one at a time"):
         listed("a.h5[alpha,centre]")
+    assert short_name(tmp_path / "a.h5[deep/beta]") == "a.h5[deep/beta]"
 
 
 def test_tables_are_ingested_one_by_one_and_restored_as_they_were(tmp_path):
@@ -290,6 +294,12 @@ def test_objects_take_the_names_that_are_there_and_count_their_losses(tmp_path, 
     found = object_rows(tmp_path / "a", "a", Reporter(), radius=60).to_pydict()
     assert found["name"] == ["M 5", "Pal 5", "M 3"] and found["pmra"] == [1, None, None]
     assert "no name: 1" in caplog.text and "2 values of pmra" in caplog.text
+
+
+def test_names_in_a_guessed_code_page_are_doubted(tmp_path, caplog):
+    (path := tmp_path / "a.csv").write_text("name,ra,dec\nBoötes I,1,1\n", encoding="cp1252")
+    assert len(object_rows(path, "a", Reporter(), radius=60)) == 1
+    assert "save it as UTF-8" in caplog.text
 
 
 @pytest.mark.parametrize("seed", range(40))

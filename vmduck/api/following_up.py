@@ -37,6 +37,7 @@ def orbits(
     >>> orbits("w", potential="MWPotential2014", spectra="mine.csv")  # doctest: +SKIP
     """
     from vmduck.api.console import ConsoleReporter
+    from vmduck.catalogs.formats.opening import short_name
     from vmduck.catalogs.releases import workspace_release
     from vmduck.pipeline.matching.tables import REFERENCE_SPECTRA
     from vmduck.pipeline.readiness import require_built
@@ -56,7 +57,7 @@ def orbits(
     require_built(opened, ["streams", "candidates"])
     with ConsoleReporter(quiet) as reporter, as_files(spectra) as paths:
         for path in paths:
-            own, within = name or path.name, 1.0 if radius is None else radius
+            own, within = name or short_name(path), 1.0 if radius is None else radius
             given: dict[str, Any] = {
                 "by": by,
                 "radius": within,

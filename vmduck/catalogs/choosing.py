@@ -91,11 +91,10 @@ def choose_columns(
         mapping[standard] = min(own[::-1], key=lambda name: abs(names.index(name) - anchor))
     for standard, error in ERRORS.items():
         if standard in mapping and error not in map(str.lower, chosen):
-            values = [name for _, name in ranked_names(names).get(standard, [])]
             loose = [name for _, name in options.get(error, [])]
             mapping.pop(error, None)
             best.pop(error, None)
-            if paired := _error_of(mapping[standard], names, values, loose):
+            if paired := _error_of(mapping[standard], names, loose):
                 mapping[error] = paired
     if twice := [s for s, own in best.items() if len(own) > 1 and s in wanted]:
         pairs = ", ".join(f"{s}={mapping[s]} (column {names.index(mapping[s]) + 1})" for s in twice)
@@ -146,17 +145,19 @@ def _drop_empty(
     standard: str, own: list[tuple[int, str]], contents: Contents, *, is_spectra: bool
 ) -> None:
     """A column without values yields to one with them. In spectra, so does a far emptier one."""
+
+    def share(option: tuple[int, str]) -> float:
+        return contents.share(option[1], words=standard in ("ra", "dec"))
+
     if len(own) < 2:
         return
     if not (is_spectra and standard in ERRORS):
-        while own[1:] and not contents.share(own[0][1]) and any(contents.share(n) for _, n in own):
-            del own[0]
+        del own[: next((k for k, one in enumerate(own) if share(one)), 0)]
         return
-    filled = [one for one in own if contents.share(one[1])] or own
+    filled = list(filter(share, own)) or own
     usable = [one for one in filled if not wrong_meaning(standard, one[1], contents.raw, "")]
     surveys = [one for one in usable if not _GAIAS_VELOCITY.search(plain_name(one[1]))]
-    fullest = max((contents.share(name) for _, name in surveys), default=0)
-    first = [one for one in surveys if contents.share(one[1]) >= fullest / 2]
+    first = [one for one in surveys if share(one) >= max(map(share, surveys)) / 2]
     # Gaia's come after any that must be refused, so that the reason is told.
     rest = sorted(filled, key=lambda one: one in usable)
     own[:] = first or list(enumerate(name for _, name in rest))
@@ -188,9 +189,9 @@ def _check_named(mapping: Mapping[str, str], contents: Contents, label: str) -> 
     return doubts
 
 
-def _error_of(value: str, names: list[str], values: list[str], loose: list[str]) -> str | None:
-    """The column that is named after `value`, or else one of the `loose` errors, which is named
-    after none of the other `values`, or else a bare `err` that follows it."""
+def _error_of(value: str, names: list[str], loose: list[str]) -> str | None:
+    """The column that is named after `value`, or else one of the `loose` errors that is named
+    after no other column, or else a bare `err` that follows it."""
 
     def stems(name: str) -> set[str]:
         plain = plain_name(name)
@@ -198,9 +199,10 @@ def _error_of(value: str, names: list[str], values: list[str], loose: list[str])
 
     plain = plain_name(value)
     paired = [name for name in names if plain in stems(name)]
-    # A table of clusters has the dispersion as sigma.
-    paired.sort(key=lambda name: "sig" in name.lower() or "std" in name.lower())
-    others = set(map(plain_name, values))
+    # These may be the scatter of repeats, so they come last.
+    spreads = [name for name in paired if re.search("(?i)sig|std", name)]
+    paired = [name for name in paired if name not in spreads]
+    others = set(map(plain_name, names))
     spare = [
         name
         for name in loose
@@ -209,7 +211,7 @@ def _error_of(value: str, names: list[str], values: list[str], loose: list[str])
     ]
     at = next(k for k, name in enumerate(names) if plain_name(name) == plain)
     bare = [name for name in names[at + 1 : at + 2] if "" in stems(name) and len(name) > 1]
-    return next(iter([*paired, *spare, *bare]), None)
+    return next(iter([*paired, *spare, *spreads, *bare]), None)
 
 
 def _drop_survey_g(options: Options, names: list[str]) -> list[str]:

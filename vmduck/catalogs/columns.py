@@ -50,8 +50,8 @@ _ALIASES = {
     FEH_ERROR: "feh_err e_feh err_feh metallicity_error mh_error mh_err e_mh",
     "ebv": "sfd_ebv ebv_sfd ebv_sfd98 ebv_planck e_b_min_v",
 }
-# Only case and punctuation tell these apart: VizieR's error of B-V, and the ratio A_V / E(B-V).
-_LOOKALIKE = re.compile(r"e_\(?B-?V\)?|R_V")
+# Only case and punctuation tell these apart: VizieR's error of B-V, A_V / E(B-V), and colours.
+_LOOKALIKE = re.compile(r"e_\(?B-?V\)?|R_V|\(?V-[RH]\)?")
 _EXCESS_NAME = re.compile(r"(?i)(?<![a-z])E_?\((B-V|BP-RP)\)")  # these brackets hold no unit
 _ABUNDANCE_NAME = re.compile(r"(?i)[(\[]((?:Fe|M)/H)[)\]]")  # nor do these
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")

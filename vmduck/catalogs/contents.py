@@ -14,7 +14,7 @@ _MOST_VALUES = 100_000
 class Contents:
     def __init__(self, raw: RawTable) -> None:
         self.raw = raw
-        self._shares: dict[str, float] = {}
+        self._shares: dict[tuple[str, bool], float] = {}
 
     def sample(self, names: list[str]) -> pa.Table:
         """The first rows of some columns."""
@@ -22,7 +22,7 @@ class Contents:
         return next(filter(len, self.raw.batches(names)), empty).slice(0, SAMPLE_ROWS)
 
     def values(self, name: str) -> np.ndarray:
-        """The distinct numbers of the first batch, without 0 and fill values."""
+        """The distinct numbers of the first batch, in order, without 0 and fill values."""
         try:
             first = next(filter(len, self.raw.batches([name])), None)
             values = numbers(first[name])[0] if first else np.empty(0)
@@ -31,21 +31,21 @@ class Contents:
         values = np.unique(values[~np.isnan(values)][:_MOST_VALUES])
         return values[_is_value(values)]
 
-    def share(self, name: str) -> float:
-        """Of the rows that hold a value. It is 0 only if the whole column has none."""
-        if name not in self._shares:
+    def share(self, name: str, *, words: bool = True) -> float:
+        """Of the rows that hold a number, or `words`. It is 0 only if the whole column has none."""
+        if (name, words) not in self._shares:
             rows = filled = 0
             try:
                 for batch in self.raw.batches([name]):
                     values, text = numbers(batch[name])
                     rows += len(batch)
-                    filled = np.count_nonzero(_is_value(values[~np.isnan(values)]))
-                    if filled := filled + (0 if text is None else np.count_nonzero(text)):
+                    filled = int(_is_value(values[~np.isnan(values)]).sum())
+                    if filled := filled + (int(text.sum()) if words and text is not None else 0):
                         break
             except (ValueError, pa.ArrowException):  # such as an array in each row
                 filled = 0
-            self._shares[name] = filled / max(rows, 1)
-        return self._shares[name]
+            self._shares[name, words] = filled / max(rows, 1)
+        return self._shares[name, words]
 
 
 def _is_value(values: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class Extensions:
 
     def titled(self, titles: Sequence[str]) -> list[RawTable]:
         """Those that the user asks for."""
-        found = {}
+        found: dict[tuple[str, ...], RawTable] = {}
         for title in titles:
             fitting = [t for t in self.tables if find_column(list(t.titles), title)]
             if not fitting:
@@ -70,7 +70,12 @@ class Extensions:
         first = self.tables[
             max(able, key=lambda k: len(columns[k].keys() & set(wanted) - {"source_id"}))
         ]
-        read = [first] if same else [table for table in self.tables if _alike(table, first)]
+        is_array = first.names[:1] == ["0"]  # two of one width need not hold the same things
+        read = (
+            [first]
+            if same or is_array
+            else [table for table in self.tables if _alike(table, first)]
+        )
         rest = [
             t
             for t, n in zip(self.tables, amounts, strict=True)

@@ -31,8 +31,14 @@ _IN_WORDS = {
 }
 _ABOUT_ANOTHER = (
     r"err|uncert|disp|sigma|scatter|deviation|flag|skew|kurt|correction|number|"
-    r"template|source|ref|predict|model|limit|percentile"
+    r"template|source|ref|predict|model|limit|percentile|phot"
 )
+# VizieR's format, range and mark of blanks, then idle words.
+_PREAMBLE = re.compile(
+    r"^(\W*\([a-z][\d.]+\))?[^\w\[]*(\[[-+\d./, ]+\])?(\?=\S+)?[^\w\[]*"
+    r"((the|mean|adopted|measured) )*"
+)
+_ENDS = r"\s*($|[^\w\s]|(of|from|in|with|at|for|and|relative|derived|measured)\b)"
 _M_S = 1200.0  # km/s. Hardly any star is faster.
 _REDSHIFT = 0.005  # 1,500 km/s
 _BRIGHTEST = 5.0  # mag. Some 2,000 stars are brighter.
@@ -44,10 +50,10 @@ def described_as(name: str, description: str) -> str | None:
         return None
     if _frame_of_name(name) and _VELOCITY_NAME.match(plain_name(name)):
         return RV
-    words = re.sub(
-        r"^(\W*\([a-z][\d.]+\))?[^\w\[]*((the|mean|adopted|measured) )*", "", description.lower()
+    words = _PREAMBLE.sub("", description.lower())
+    return next(
+        (s for s, pattern in _IN_WORDS.items() if re.match(f"({pattern}){_ENDS}", words)), None
     )
-    return next((s for s, pattern in _IN_WORDS.items() if re.match(pattern, words)), None)
 
 
 def wrong_meaning(standard: str, own: str, raw: RawTable, label: str) -> str:
@@ -70,7 +76,9 @@ def wrong_meaning(standard: str, own: str, raw: RawTable, label: str) -> str:
         and not _unit(own, raw)
     ):
         return _redshift(own, label)
-    if standard == _G and (re.search(r"(?i)\babsolute\b", words) or re.search("abs|^mg0?$", plain)):
+    if standard == _G and (
+        re.search(r"(?i)\babsolute\b", words) or re.search("(?i:abs)|^M_?[Gg]", own)
+    ):
         return f"{column} is an absolute magnitude, not G. Leave it out, or {other}."
     if standard in ("ra", "dec"):
         if re.fullmatch(r"phi[12]", plain):
@@ -88,7 +96,8 @@ def wrong_meaning(standard: str, own: str, raw: RawTable, label: str) -> str:
 def wrong_values(standard: str, own: str, contents: Contents, label: str) -> str:
     """By its values. Most of them must be amiss."""
     raw = contents.raw
-    if standard not in (RV, FEH, _G) or _G in own.lower():
+    is_archives = _G in own.lower() or (own == RV and _G in raw.names)  # spares a second reading
+    if standard not in (RV, FEH, _G) or is_archives:
         return ""
     if not len(values := contents.values(own)):
         return ""

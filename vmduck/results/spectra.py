@@ -69,6 +69,8 @@ def spectrum_rows(
         rows = rows.append_column(stored, pa.array(values, from_pandas=True))
         rows = rows.append_column(f"{stored}_error", pa.array(errors, from_pandas=True))
     velocities, metals = (len(rows) - rows[stored].null_count for stored in ("rv", "feh"))
+    if not velocities and RV not in map(str.lower, columns):
+        reporter.warn(f"{path} gives no velocity. If it has any, give --column {RV}=NAME.")
     reporter.note(
         f"Read {len(rows):,} spectra, with {velocities:,} velocities and {metals:,} metallicities, "
         f"to match by {'id' if by_id else 'position'}."

@@ -29,6 +29,7 @@ class RawTable:
     units_from_a_row: bool = False  # whose cells may have slipped
     doubts: list[str] = field(default_factory=list)  # for the user
     descriptions: dict[str, str] = field(default_factory=dict)
+    code_page: str = ""  # of a text that is not Unicode. It is a guess.
     # Of one table among several: its name, then any other that picks it, and its length.
     titles: tuple[str, ...] = ()
     rows: int = 0

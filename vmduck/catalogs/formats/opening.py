@@ -31,6 +31,12 @@ def split_titles(path: Path) -> tuple[Path, list[str]]:
     return path, []
 
 
+def short_name(path: Path) -> str:
+    """Without its folders. A group's name may hold slashes too."""
+    file, titles = split_titles(path)
+    return f"{file.name}[{','.join(titles)}]" if titles else file.name
+
+
 def open_tables(path: Path, is_known: Callable[[str], bool]) -> list[RawTable]:
     """FITS and HDF5 files may hold several. `is_known` says which names mark a header."""
     with open_bytes(path) as stream:

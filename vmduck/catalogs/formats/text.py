@@ -103,6 +103,7 @@ def read_text(path: Path, is_known: Callable[[str], bool]) -> RawTable:
             yield pa.Table.from_batches(held, reader.schema).rename_columns(wanted)
 
     raw = RawTable(names, batches, units, above, units_from_a_row="%ECSV" not in above)
+    raw.code_page = "" if encoding.startswith("utf") else encoding
     if text.lstrip("\ufeff").startswith("# %ECSV"):
         describe_by_yaml(raw, [line[2:].rstrip() for line in lines[1:at] if line.startswith("# ")])
     else:

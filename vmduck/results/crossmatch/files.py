@@ -50,7 +50,8 @@ def read_stars(catalog: Catalog, *, by_id: bool, keep: Sequence[str] = ()) -> Li
     except VmduckError:
         if by_id or not catalog.mapping.pop("source_id", None):
             raise
-        return Listing(catalog, keep=keep)  # a match by position can do without its ids
+        catalog.left_out["source_id"] = "Its ids are rounded or unreadable, and positions serve."
+        return Listing(catalog, keep=keep)
 
 
 def matchable_rows(
@@ -121,9 +122,15 @@ def object_rows(
         raise catalog.lacks(what, "Give the column of names with --name-column.")
     own = next(filter(Contents(catalog.raw).share, named), named[0])
     objects = Listing(catalog, keep=[own])
-    names = pc.utf8_trim_whitespace(objects.kept[own]).fill_null("")
+    names = pc.replace_substring(objects.kept[own].fill_null(""), "\u00a0", " ")
+    names = pc.utf8_trim_whitespace(names)
     objects.drop("no name", pc.equal(names, "").to_numpy())
     objects.report(reporter)
+    if catalog.raw.code_page and len(odd := names.filter(pc.invert(pc.string_is_ascii(names)))):
+        reporter.warn(
+            f"{path} is not UTF-8, and is read as {catalog.raw.code_page}. If names such as "
+            f"{odd[0].as_py()!r} are wrong, save it as UTF-8."
+        )
     if named[1:]:
         reporter.note(f"The names are those of {own}. Choose others with --name-column.")
     rows = _numbered(name, len(names))

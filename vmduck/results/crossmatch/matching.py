@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from vmduck.catalogs.formats.opening import short_name
 from vmduck.catalogs.releases import SIMULATED, workspace_release
 from vmduck.errors import VmduckError
 from vmduck.pipeline import references
@@ -90,7 +91,7 @@ def match_stars(
 ) -> list[Block]:
     if out:
         check_file(out, force=force)
-    target, name = _built(folder), name or file.name
+    target, name = _built(folder), name or short_name(file)
     release = workspace_release(target)
     rows = star_rows(
         file, name, release, reporter, by_id=by == "id", radius=radius, epoch=epoch, columns=columns
@@ -115,7 +116,7 @@ def match_objects(
     name: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> list[Block]:
-    target, name = _built(folder), name or file.name
+    target, name = _built(folder), name or short_name(file)
     rows = object_rows(
         file, name, reporter, radius=radius, name_column=name_column, columns=columns
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vmduck.catalogs.formats.opening import short_name
 from vmduck.catalogs.reading import Catalog, explained
 from vmduck.errors import VmduckError
 from vmduck.query.reading import reading
@@ -44,7 +45,7 @@ def read_own(catalog: Catalog, reporter: Reporter, most: int | None = None) -> D
         for n, name in enumerate(rows.column_names, start=1)
     ]
     table = Table(
-        "stars", f"The rows of {path.name}, and what the search made of each.", (), (*own,)
+        "stars", f"The rows of {short_name(path)}, and what the search made of each.", (), (*own,)
     )
     return table, rows.rename_columns([column.name for column in own])
 
