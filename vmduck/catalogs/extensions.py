@@ -71,11 +71,8 @@ class Extensions:
             max(able, key=lambda k: len(columns[k].keys() & set(wanted) - {"source_id"}))
         ]
         is_array = first.names[:1] == ["0"]  # two of one width need not hold the same things
-        read = (
-            [first]
-            if same or is_array
-            else [table for table in self.tables if _alike(table, first)]
-        )
+        alike = [table for table in self.tables if _alike(table, first)]
+        read = [first] if same or is_array else alike
         rest = [
             t
             for t, n in zip(self.tables, amounts, strict=True)

@@ -33,18 +33,14 @@ def spectrum_rows(
     """The rows of `reference_spectra`. They match by position, unless the table has only ids."""
     if radius > _MAX_RADIUS:
         raise VmduckError(f"--radius must be at most {_MAX_RADIUS:g} arcseconds for spectra.")
-    ignored = {
-        flag.lower() for flag, own in columns.items() if own.lower() == UNUSED
-    } & FLAGS.keys()
+    ignored = {s.lower() for s, own in columns.items() if own.lower() == UNUSED} & FLAGS.keys()
     named = {name: own for name, own in columns.items() if name.lower() not in ignored}
     catalog = open_list(path, named, by_id=by == "id", measures=[*ERRORS, *ERRORS.values()])
-    by_id = by == "id" or (
-        by is None and not catalog.has_positions and "source_id" in catalog.mapping
-    )
-    flags = {
-        f: own for f in FLAGS if f not in ignored and (own := find_column(catalog.raw.names, f))
-    }
-    if not (by_id or "source_id" in catalog.mapping):
+    has_ids = "source_id" in catalog.mapping
+    by_id = by == "id" if by else has_ids and not catalog.has_positions
+    flags = {f: own for f in FLAGS if (own := find_column(catalog.raw.names, f))}
+    flags = {flag: own for flag, own in flags.items() if flag not in ignored}
+    if not (by_id or has_ids):
         catalog.require("ra", "dec")
     _require_measures(catalog)
     spectra = read_stars(catalog, by_id=by_id, keep=list(flags.values()))

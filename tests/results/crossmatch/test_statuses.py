@@ -7,6 +7,7 @@ import pytest
 from astropy.table import Table
 
 from tests.helpers import rows
+from vmduck.catalogs.reading import Catalog
 from vmduck.results.crossmatch.own_columns import listed_rows, read_own
 from vmduck.warehouse.progress import Reporter
 
@@ -84,7 +85,7 @@ def test_a_column_of_arrays_costs_no_other(tmp_path, suffix, kept):
     path, warned, reporter = tmp_path / f"a.{suffix}", [], Reporter()
     reporter.warn = warned.append
     Table({"ra": [1.5], "dec": [2.0], "flux": np.ones((1, 3))}).write(path)
-    _, own = read_own(path, None, reporter)
+    _, own = read_own(Catalog(path), reporter)
     usable = own.append_column("entry", [[1]])
     fields = dict(listed_rows(own, "a", usable, by_id=False)["fields"][0].as_py())
     assert fields["ra"] == "1.5" and ("flux" in fields) == kept == (not warned)
