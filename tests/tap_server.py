@@ -59,12 +59,13 @@ class TapServer:
                     "late error", "no rows", "gzip", "quota", "http quota" or "bad start"
 
     `queries` lists the ADQL received, `jobs` those not yet deleted, `cookies` the live logins.
+    `rows_sent` counts the rows of every result.
     """
 
     def __init__(self, tables, path="/tap-server/tap"):
         self.row_limit = self.slow_above = None
         self.flags_overflow, self.sync, self.queue, self.most_jobs = True, False, 0, 0
-        self.at_once, self._making = [], threading.Lock()
+        self.at_once, self._making, self.rows_sent = [], threading.Lock(), 0
         self.accounts, self.units, self.jobs = {}, {}, {}
         self.faults, self.queries, self.cookies = [], [], set()
         self._con = duckdb.connect(config={"threads": 1})
@@ -114,6 +115,8 @@ class TapServer:
             f"<TR>{''.join(f'<TD>{escape(_text(value))}</TD>' for value in row)}</TR>"
             for row in zip(*(c.to_pylist() for c in job.table[:limit].columns), strict=True)
         )
+        with self._making:
+            self.rows_sent += min(limit, len(job.table))
         status = "ERROR" if job.fault == "late error" else ""
         if limit and len(job.table) > limit and self.flags_overflow:
             status = "OVERFLOW"

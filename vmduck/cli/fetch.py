@@ -32,11 +32,15 @@ def fetch(
     ] = None,
     service: Annotated[
         str | None,
-        _option("NAME", "dr2, dr3, dr4 or gdr2mock. By default the workspace's, or dr2."),
+        _option("NAME", "dr3-hats, dr2, dr3, dr4 or gdr2mock. By default the workspace's, or dr2."),
+    ] = None,
+    hats: Annotated[
+        str | None,
+        _option("URL|FOLDER", "A HATS catalogue or collection: s3://, https:// or local."),
     ] = None,
     url: Annotated[str | None, _option("ADDRESS", "Another TAP service, or a mirror.")] = None,
     table: Annotated[str | None, _option("NAME", "Another table.")] = None,
-    release: Annotated[str | None, _option("NAME", "The release that table holds.")] = None,
+    release: Annotated[str | None, _option("NAME", "The release that it holds.")] = None,
     column: Annotated[
         list[str] | None, _option("STANDARD=THEIRS", "A column's name there. May be repeated.")
     ] = None,
@@ -50,7 +54,7 @@ def fetch(
         bool, typer.Option("--dry-run", help="Print the ADQL, and contact nothing.")
     ] = False,
 ) -> None:
-    """Download stars from the Gaia archive or another TAP service into a workspace.
+    """Download stars from a HATS catalogue, the Gaia archive or another TAP service.
 
     Finished chunks are kept, so running the command again resumes it.
     """
@@ -61,6 +65,7 @@ def fetch(
         all_sky=all_sky,
         min_latitude=min_latitude,
         service=service,
+        hats=hats,
         url=url,
         table=table,
         release=release,

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 
 from tests.tap_server import TapServer, allow_only_loopback
-from vmduck.catalogs.fetch import client
+from vmduck.catalogs.fetch import client, stores
 
 
 @pytest.fixture(autouse=True)
@@ -12,7 +12,9 @@ def offline(monkeypatch):
     allow_only_loopback(monkeypatch)
     monkeypatch.setattr(client, "PAUSE", 0.001)
     monkeypatch.setattr(client, "IN_FLIGHT", 1)  # so that faults meet the jobs in order
-    monkeypatch.delenv("VMDUCK_PASSWORD", raising=False)
+    monkeypatch.setattr(stores, "PAUSE", 0.001)
+    for name in ("VMDUCK_PASSWORD", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,5 @@
+import re
+
 import astropy.units as u
 import healpy
 import numpy as np
@@ -17,7 +19,8 @@ def selected(condition, ra, dec):
     """Evaluate a chunk's ADQL without the code that wrote it."""
     if "BETWEEN" in condition:
         ids = healpy.ang2pix(4096, ra, dec, nest=True, lonlat=True) * 2**35 + 2**35 - 1
-        return (ids >= int(condition.split()[2])) & (ids <= int(condition.split()[4]))
+        test = re.sub(r"source_id BETWEEN (\d+) AND (\d+)", r"(ids >= \1) & (ids <= \2)", condition)
+        return eval(test.replace("AND", "&").replace("OR", "|"), {"ids": ids})
     circle, *limits = condition.split(" AND ")
     lon, lat, radius = map(float, circle.rstrip(")").split(", ")[-3:])
     near = healpy.ang2vec(ra, dec, lonlat=True) @ healpy.ang2vec(lon, lat, lonlat=True)
@@ -38,7 +41,7 @@ def test_each_star_of_two_cones_is_in_exactly_one_chunk(grid, ra, dec, radius):
     )
     lon, lat = np.r_[ra, points.ra.deg], np.r_[dec, points.dec.deg]
     chunks = cover([Cone(ra, dec, radius), Cone(lon[1], lat[1], radius / 5)], grid)
-    chunks = [*chunks[0].children(), *chunks[1:]]
+    chunks = [*grid.divide(chunks[0], 3), *chunks[1:]]
     counts = sum(selected(grid.condition(c, NAMES), lon, lat).astype(int) for c in chunks)
     assert (counts == 1).all()
 

@@ -7,8 +7,9 @@ import requests
 
 from tests.tap_server import QUOTA, TapServer
 from vmduck.catalogs.fetch import client, session
-from vmduck.catalogs.fetch.client import ATTEMPTS, TapClient
+from vmduck.catalogs.fetch.client import TapClient
 from vmduck.catalogs.fetch.replies import TooLargeError, TooSlowError
+from vmduck.catalogs.fetch.transfers import ATTEMPTS, Transfers
 from vmduck.errors import VmduckError
 
 TABLE = "gaiadr2.gaia_source"
@@ -39,7 +40,7 @@ def test_a_failed_poll_or_a_compressed_result_keeps_the_job(server, stars, fault
 
 def test_pauses_double_until_it_gives_up(server, monkeypatch):
     pauses = []
-    monkeypatch.setattr(TapClient, "_pause", lambda _, seconds: pauses.append(seconds))
+    monkeypatch.setattr(Transfers, "wait", lambda _, seconds: pauses.append(seconds))
     server.faults = ["http 503"] * 20
     with pytest.raises(VmduckError, match=f"failed {ATTEMPTS} times: HTTP 503"):
         TapClient(server.url).query(QUERY)
@@ -102,7 +103,7 @@ def test_every_request_has_our_time_limits(server, monkeypatch):
         requests.Session, "send", lambda s, r, **k: limits.add(k["timeout"]) or send(s, r, **k)
     )
     TapClient(server.url).query(QUERY)
-    assert limits == {session._TIMEOUTS}
+    assert limits == {session.TIMEOUTS}
 
 
 def test_small_things_need_no_job(server, monkeypatch):

@@ -82,7 +82,8 @@ def test_a_chunk_that_is_too_large_is_split(fetch, server, stars, folder, troubl
 
 def test_splitting_stops_when_size_is_not_the_trouble(fetch, server):
     server.faults = [None] + ["job timeout"] * 50
-    assert "Smaller chunks did not help" in fetch().err
+    said = fetch().err
+    assert "Smaller chunks did not help" in said and "--user" in said and "Raise" not in said
     assert len(server.queries) == 5
 
 

@@ -3,8 +3,9 @@
 Both grids have 12 × 4^level cells, numbered as nested HEALPix is.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import healpy
@@ -19,6 +20,7 @@ ID_BITS = 35
 _ID_MARGIN = 0.05  # deg. An id keeps the pixel of its first detection, and the star moves on.
 _BASE_SIZE = 58.6  # deg, the side of a level-0 pixel
 _COARSEST = 3  # 54 square degrees: a few 10^5 Gaia stars away from the disc
+_RIM = 7  # cells of 0.46°, which reach past a patch by a twentieth of its area
 
 
 class Cone(NamedTuple):
@@ -38,8 +40,21 @@ class Chunk(NamedTuple):
         """From the parent upwards."""
         return [Chunk(self.level - up, self.pixel >> 2 * up) for up in range(1, self.level + 1)]
 
+    def span(self, level: int) -> range:
+        """Its pixels at a finer level."""
+        shift = 2 * (level - self.level)
+        return range(self.pixel << shift, (self.pixel + 1) << shift)
+
+    @property
+    def area_deg2(self) -> float:
+        """Exact for HEALPix, and the mean for boxes."""
+        return _BASE_SIZE**2 / 4**self.level
+
     def __str__(self) -> str:
         return f"{self.level}-{self.pixel}"
+
+
+Job = tuple[Chunk, ...]  # what one query asks for, in the order of the pixels. Boxes go singly.
 
 
 class IdGrid:
@@ -50,10 +65,28 @@ class IdGrid:
         centre = unit_vectors(cone.ra, cone.dec)
         return healpy.query_disc(2**level, centre, radius, inclusive=True, nest=True).tolist()
 
-    def condition(self, chunk: Chunk, names: dict[str, str]) -> str:
-        size = 1 << (ID_BITS + 2 * (ID_LEVEL - chunk.level))
-        first = chunk.pixel * size
-        return f"{names['source_id']} BETWEEN {first} AND {first + size - 1}"
+    def condition(self, job: Job, names: dict[str, str]) -> str:
+        def between(start: int, stop: int) -> str:
+            return f"{names['source_id']} BETWEEN {start << ID_BITS} AND {(stop << ID_BITS) - 1}"
+
+        starts = {chunk.span(ID_LEVEL).start for chunk in job}
+        stops = {chunk.span(ID_LEVEL).stop for chunk in job}
+        runs = list(map(between, sorted(starts - stops), sorted(stops - starts)))
+        whole = between(min(starts), max(stops))
+        return whole if len(runs) == 1 else f"{whole} AND ({' OR '.join(runs)})"
+
+    def divide(self, job: Job, pieces: int) -> list[Job]:
+        """About that many jobs of equal area."""
+        chunks, total = list(job), area_deg2(job)
+        while large := {
+            c for c in chunks if c.area_deg2 > total / pieces / 2 and c.level < ID_LEVEL
+        }:
+            chunks = [part for c in chunks for part in (c.children() if c in large else [c])]
+        shares, before = defaultdict(list), 0.0
+        for chunk in chunks:
+            shares[int((before + chunk.area_deg2 / 2) / total * pieces)].append(chunk)
+            before += chunk.area_deg2
+        return [tuple(_merged(share)) for share in shares.values()]
 
 
 class BoxGrid:
@@ -70,7 +103,8 @@ class BoxGrid:
             chunks = [child for chunk in chunks for child in chunk.children() if near(child)]
         return [chunk.pixel for chunk in chunks]
 
-    def condition(self, chunk: Chunk, names: dict[str, str]) -> str:
+    def condition(self, job: Job, names: dict[str, str]) -> str:
+        (chunk,) = job
         west, south, width, height = self._box(chunk)
         ra, dec = names["ra"], names["dec"]
         circle = ", ".join(number(round(x, 6)) for x in self._circle(chunk))
@@ -83,6 +117,10 @@ class BoxGrid:
             below = "<=" if high == end else "<"
             terms += [f"{name} >= {number(low)}", f"{name} {below} {number(high)}"]
         return " AND ".join(terms)
+
+    def divide(self, job: Job, pieces: int) -> list[Job]:
+        """A box splits only in four."""
+        return [(child,) for chunk in job for child in chunk.children()]
 
     def _box(self, chunk: Chunk) -> tuple[float, float, float, float]:
         row, column = divmod(chunk.pixel >> 2 * chunk.level, 4)
@@ -103,16 +141,40 @@ class BoxGrid:
 Grid = IdGrid | BoxGrid
 
 
-def cover(cones: Sequence[Cone], grid: Grid) -> list[Chunk]:
-    """Disjoint chunks that hold the cones: large ones inside, and smaller ones along the edge."""
-    chunks: set[Chunk] = set()
-    for cone in cones:
-        level = int(np.clip(np.ceil(np.log2(_BASE_SIZE / cone.radius)), _COARSEST + 1, 9))
-        chunks |= {Chunk(level, pixel) for pixel in grid.touching(cone, level)}
+def cover(cones: Sequence[Cone], grid: Grid) -> list[Job]:
+    """Disjoint jobs that hold the cones: large chunks inside, and smaller ones along the edge.
+
+    One query can hold many ranges of ids, so those follow the edge of a wide cone closely.
+    """
+    levels = [
+        int(np.clip(np.ceil(np.log2(_BASE_SIZE / c.radius)), _COARSEST + 1, 9)) for c in cones
+    ]
+    closely = isinstance(grid, IdGrid) and min(levels) == _COARSEST + 1
+    pixels = defaultdict[int, set[int]](set)
+    for cone, level in zip(cones, levels, strict=True):
+        level = max(level, _RIM) if closely else level
+        pixels[level].update(grid.touching(cone, level))
+    chunks = _merged(Chunk(level, pixel) for level, own in pixels.items() for pixel in own)
+    if not closely:
+        return [(chunk,) for chunk in chunks]
+    groups = groupby(chunks, lambda chunk: chunk.pixel >> 2 * (chunk.level - _COARSEST))
+    return [tuple(group) for _, group in groups]
+
+
+def area_deg2(chunks: Iterable[Chunk]) -> float:
+    return sum(chunk.area_deg2 for chunk in chunks)
+
+
+def _merged(parts: Iterable[Chunk]) -> list[Chunk]:
+    """The fewest chunks with the same area, in the order of the pixels."""
+    chunks = set(parts)
     for level in range(ID_LEVEL, _COARSEST, -1):
-        siblings = Counter(chunk.ancestors()[0] for chunk in chunks if chunk.level == level)
-        chunks |= {parent for parent, count in siblings.items() if count == 4}
-    return sorted(chunk for chunk in chunks if chunks.isdisjoint(chunk.ancestors()))
+        siblings = Counter(chunk.pixel >> 2 for chunk in chunks if chunk.level == level)
+        whole = [Chunk(level - 1, pixel) for pixel, count in siblings.items() if count == 4]
+        chunks.update(whole)
+        chunks.difference_update(child for parent in whole for child in parent.children())
+    outermost = (chunk for chunk in chunks if chunks.isdisjoint(chunk.ancestors()))
+    return sorted(outermost, key=lambda chunk: chunk.span(ID_LEVEL).start)
 
 
 def inside(cones: Sequence[Cone], ra: np.ndarray, dec: np.ndarray) -> np.ndarray:

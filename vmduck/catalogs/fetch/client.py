@@ -3,27 +3,27 @@
 import html
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from threading import Event
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from threading import Lock
 from typing import Any, Self, TypeVar
 from urllib.parse import urljoin
 
 import pyarrow as pa
 import requests
-import tenacity
 import urllib3
 from pyvo.dal import AsyncTAPJob, DALAccessError
 
 from vmduck.catalogs.fetch.replies import ServiceError, TooLargeError, TooSlowError, read_result
-from vmduck.catalogs.fetch.session import Session, service_url
+from vmduck.catalogs.fetch.session import Session, is_esa, is_rationed, service_url
+from vmduck.catalogs.fetch.transfers import Transfers
 from vmduck.errors import VmduckError
 from vmduck.warehouse.progress import Reporter, duration
 
 T = TypeVar("T")
 
-ATTEMPTS = 7
+# What ESA's archive allows a job without a login. It cuts a longer result and does not say so.
+ANONYMOUS_ROWS, ANONYMOUS_SECONDS = 50_000, 60
 PAUSE = 2.0  # s before the first retry. It doubles each time, to two minutes in all.
 IN_FLIGHT = 3  # queries at once
 NEWS_EVERY = 60.0  # s, of a job that waits
@@ -63,11 +63,19 @@ class TapClient:
         reporter: Reporter | None = None,
     ) -> None:
         self.url = service_url(url)
-        self.max_rows, self.timeout = max_rows, timeout
+        self.is_rationed = is_rationed(self.url, user)
+        self.max_rows = min(max_rows, ANONYMOUS_ROWS) if self.is_rationed else max_rows
+        self.timeout = timeout
+        # The most rows that the service is known to send whole.
+        self._proven, self._proving = self.max_rows if is_esa(self.url) else _SMALL, Lock()
         self._session = Session(self.url, user, password)
         self._reporter = reporter or Reporter()
         self._had_access, self._sync_failures = False, 0
-        self._stopped, self._left = Event(), set[str]()  # the jobs that are not yet deleted
+        self._left = set[str]()  # the jobs that are not yet deleted
+        self._transfers = Transfers(
+            self.url, self._reporter, at_once=IN_FLIGHT, pause=PAUSE, plain=self._plain
+        )
+        self.in_flight = self._transfers.in_flight
 
     def __enter__(self) -> Self:
         return self
@@ -79,38 +87,35 @@ class TapClient:
             self._reporter.warn(f"Jobs that could not be deleted: {', '.join(sorted(self._left))}")
         self._session.close()
 
-    @contextmanager
-    def in_flight(self, work: Callable[[Any], T], items: Iterable[Any]) -> Iterator[Iterator[T]]:
-        """The results in order, a few being worked on at once. A failure ends the other jobs."""
-        failures: list[Exception] = []
+    def count(self, source: str) -> int:
+        return int(self.query(f"SELECT COUNT(*) AS n FROM {source}", small=True)[0][0].as_py())
 
-        def attempt(item: Any) -> T:
-            try:
-                return work(item)
-            except Exception as error:
-                failures.append(error)
-                self._stopped.set()
-                raise failures[0] from None
-
-        with ThreadPoolExecutor(IN_FLIGHT) as pool:
-            try:
-                yield pool.map(attempt, items)
-            except BaseException:
-                self._stopped.set()
-                pool.shutdown(cancel_futures=True)
-                raise
-
-    def select(self, columns: Sequence[str], source: str) -> pa.Table:
+    def select(self, columns: Sequence[str], source: str, count: int | None = None) -> pa.Table:
         """`SELECT columns FROM source`, checked against the service's own count of the rows.
 
-        The count catches a service that cuts a result short without saying so.
+        The count catches a service that cuts a result short without saying so. Results that are
+        longer than any so far come one at a time, so that an unknown limit wastes only one.
         """
-        expected = int(self.query(f"SELECT COUNT(*) AS n FROM {source}", small=True)[0][0].as_py())
+        expected = self.count(source) if count is None else count
+        if self._proven < expected <= self.max_rows:
+            with self._proving:
+                if self._proven < expected:
+                    table = self._whole(columns, source, expected)
+                    self._proven = expected
+                    return table
+        return self._whole(columns, source, expected)
+
+    def _whole(self, columns: Sequence[str], source: str, expected: int) -> pa.Table:
         if expected > self.max_rows:
             raise TooLargeError(f"The result has {expected:,} rows, over {self.max_rows:,}.")
-        table = self.query(f"SELECT {', '.join(columns)} FROM {source}", small=expected < _SMALL)
-        if len(table) != expected:
-            raise TooLargeError(f"The service sent {len(table):,} of {expected:,} rows.")
+        try:
+            adql = f"SELECT {', '.join(columns)} FROM {source}"
+            if (sent := len(table := self.query(adql, small=expected < _SMALL))) != expected:
+                raise TooLargeError(f"The service sent {sent:,} of {expected:,} rows.", sent)
+        except TooLargeError as error:
+            if 0 < error.sent < expected and error.sent % 100 == 0:  # a limit, not an accident
+                self.max_rows = min(self.max_rows, error.sent)
+            raise
         return table
 
     def query(self, adql: str, *, small: bool = False) -> pa.Table:
@@ -180,11 +185,7 @@ class TapClient:
             if now - told >= NEWS_EVERY:
                 self._reporter.note(f"Job {job.job_id} is {phase} after {duration(now - created)}.")
                 told = now
-            self._pause(min(PAUSE / 10 + (now - created) / 5, _LONGEST_POLL))
-
-    def _pause(self, seconds: float) -> None:
-        if self._stopped.wait(seconds):
-            raise CancelledError
+            self._transfers.wait(min(PAUSE / 10 + (now - created) / 5, _LONGEST_POLL))
 
     def _failure(self, job: AsyncTAPJob) -> VmduckError:
         summary = job.job.errorsummary
@@ -202,31 +203,7 @@ class TapClient:
         return ServiceError(message or "the job failed")
 
     def _retry(self, action: Callable[[], T], unless: type | tuple[()] = ()) -> T:
-        """Repeat after a `ServiceError`, with back-off."""
-        if self._stopped.is_set():
-            raise CancelledError
-
-        def announce(state: tenacity.RetryCallState) -> None:
-            reason = self._plain(str(state.outcome and state.outcome.exception()))
-            self._reporter.note(f"Trying again in {duration(state.upcoming_sleep)}: {reason}.")
-
-        retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception(
-                lambda e: isinstance(e, ServiceError) and not isinstance(e, unless)
-            ),
-            stop=tenacity.stop_after_attempt(ATTEMPTS),
-            wait=tenacity.wait_exponential(multiplier=PAUSE),
-            before_sleep=announce,
-            sleep=self._pause,
-        )
-        try:
-            return retrying(self._attempt, action)
-        except tenacity.RetryError as error:
-            reason = self._plain(str(error.last_attempt.exception()))
-            raise VmduckError(
-                f"{self.url} failed {ATTEMPTS} times: {reason}. Check the URL and the network, "
-                "or run the command again later."
-            ) from None
+        return self._transfers.retry(lambda: self._attempt(action), unless)
 
     def _attempt(self, action: Callable[[], T]) -> T:
         """Run it, and sort the libraries' exceptions into those worth a retry and the rest."""

@@ -15,6 +15,10 @@ from vmduck.errors import VmduckError
 class TooLargeError(VmduckError):
     """The query passed a row limit. A smaller one may succeed."""
 
+    def __init__(self, message: str, sent: int = 0) -> None:
+        super().__init__(message)
+        self.sent = sent  # the rows that came before the cut
+
 
 class TooSlowError(TooLargeError):
     """The query passed a time limit."""
@@ -34,12 +38,13 @@ def read_result(body: bytes) -> pa.Table:
             document = votable.parse(io.BytesIO(body), verify="ignore")
     except (ValueError, EOFError, OSError, zlib.error) as error:
         raise ServiceError(f"the result is unreadable: {error}") from None
+    table = next(document.iter_tables(), None)
     for info in document.iter_info():
         if info.name == "QUERY_STATUS" and info.value == "OVERFLOW":
-            raise TooLargeError("The result passed the service's row limit.")
+            sent = 0 if table is None else len(table.array)
+            raise TooLargeError("The result passed the service's row limit.", sent)
         if info.name == "QUERY_STATUS" and info.value == "ERROR":
             raise ServiceError(info.content or "the result reports an error")
-    table = next(document.iter_tables(), None)
     if table is None:
         raise ServiceError("the result holds no table")
     fields, arrays = [], []

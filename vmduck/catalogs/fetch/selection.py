@@ -12,7 +12,7 @@ from vmduck.catalogs.choosing import choose_columns
 from vmduck.catalogs.columns import reddening_factor
 from vmduck.catalogs.extras import CORRELATIONS, EXTRAS, RV, RV_ERROR
 from vmduck.catalogs.fetch import adql, observe
-from vmduck.catalogs.fetch.chunks import BoxGrid, Chunk, Grid, IdGrid, ids_follow_positions
+from vmduck.catalogs.fetch.chunks import BoxGrid, Grid, IdGrid, Job, ids_follow_positions
 from vmduck.catalogs.fetch.services import Service
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.warehouse.progress import Reporter
@@ -135,9 +135,9 @@ class Selection:
     def grid(self) -> Grid:
         return IdGrid() if self.by_id else BoxGrid()
 
-    def source(self, chunk: Chunk) -> str:
-        """What follows FROM in a chunk's query."""
-        text = f"{self.service.table} WHERE {self.grid.condition(chunk, self.columns)}"
+    def source(self, job: Job) -> str:
+        """What follows FROM in a job's query."""
+        text = f"{self.service.table} WHERE {self.grid.condition(job, self.columns)}"
         if self.max_parallax is None or "parallax" not in self.columns:
             return text
         parallax = self.columns["parallax"]
@@ -146,8 +146,8 @@ class Selection:
             limit += f" + {observe.MAX_SIGMAS} * {self.columns['parallax_error']}"
         return f"{text} AND ({parallax} < {limit} OR {parallax} IS NULL)"
 
-    def query(self, chunk: Chunk) -> str:
-        return f"SELECT {', '.join(self.columns.values())} FROM {self.source(chunk)}"
+    def query(self, job: Job) -> str:
+        return f"SELECT {', '.join(self.columns.values())} FROM {self.source(job)}"
 
     def standardised(self, result: pa.Table) -> pa.Table:
         """A query's result with the standard names and units, in a repeatable order."""
@@ -158,7 +158,9 @@ class Selection:
 
 
 def _scale(column: pa.Field, ours: str) -> float:
-    if ours != "source_id" and pa.types.is_string(column.type):
+    if pa.types.is_nested(column.type):
+        raise VmduckError(f"{column.name} holds arrays. Name numbers with --column {ours}=NAME.")
+    if ours != "source_id" and column.type in (pa.string(), pa.large_string()):
         raise VmduckError(f"{column.name} holds text. Name numbers with --column {ours}=NAME.")
     unit = u.Unit((column.metadata or {}).get(b"unit", b"").decode(), parse_strict="silent")
     if ours == "ebv":
@@ -175,5 +177,7 @@ def _scale(column: pa.Field, ours: str) -> float:
 
 
 def _has_gaia_ids(sample: pa.Table, names: dict[str, str]) -> bool:
+    if not len(sample):
+        return False
     ids, ra, dec = (sample[names[name]].to_numpy() for name in ("source_id", "ra", "dec"))
     return ids.dtype == np.int64 and ids_follow_positions(ids, ra, dec)

@@ -28,6 +28,39 @@ SERVICES = {
 }
 
 
+@dataclass(frozen=True)
+class HatsService:
+    location: str
+    release: str | None
+    s3_region: str | None = None
+
+
+HATS_SERVICES = {
+    "dr3-hats": HatsService("s3://stpubdata/gaia/gaia_dr3/public/hats", "DR3", "us-east-1"),
+}
+
+
+def choose_hats(
+    hats: str | None, name: str | None, url: str | None, table: str | None, release: str | None
+) -> HatsService | None:
+    """The HATS catalogue that the options ask for, if they ask for one."""
+    named = HATS_SERVICES.get((name or "").lower())
+    if hats is None and named is None:
+        return None
+    if table is not None or (hats is not None and (url is not None or (name and not named))):
+        raise VmduckError(
+            "A HATS catalogue is no TAP service. Give --hats alone, or --service with one of "
+            f"{', '.join(HATS_SERVICES)}, and leave out --table."
+        )
+    release = release and release_name(release)
+    if named is None:
+        return HatsService(str(hats), release)
+    if release and release != named.release:
+        raise VmduckError(f"{name} holds {named.release}, not {release}. Leave out --release.")
+    mirror = url if hats is None else hats
+    return named if mirror is None else HatsService(mirror, named.release)
+
+
 def choose_service(
     name: str | None, url: str | None, table: str | None, release: str | None, current: str | None
 ) -> Service:
@@ -35,9 +68,10 @@ def choose_service(
     release = release and release_name(release)
     if name is not None:
         if name.lower() not in SERVICES:
+            names = [*SERVICES, *HATS_SERVICES]
             raise VmduckError(
-                f"There is no service {name!r}.{did_you_mean(name, SERVICES)} Choose from "
-                f"{', '.join(SERVICES)}, or give --url and --table."
+                f"There is no service {name!r}.{did_you_mean(name, names)} Choose from "
+                f"{', '.join(names)}, or give --hats, or --url and --table."
             )
         service = SERVICES[name.lower()]
     elif table is not None:

@@ -9,7 +9,7 @@ from requests.auth import HTTPBasicAuth
 
 from vmduck.errors import VmduckError
 
-_TIMEOUTS = (30, 300)  # s, to connect and between bytes
+TIMEOUTS = (30, 300)  # s, to connect and between bytes
 _ESA_PATH = "/tap-server/tap"  # ESA's archives take a form at /tap-server/login, and set a cookie
 
 
@@ -29,6 +29,15 @@ def service_url(text: str) -> str:
     return parts.geturl().rstrip("/").removesuffix("/async").removesuffix("/sync")
 
 
+def is_esa(url: str) -> bool:
+    return url.endswith(_ESA_PATH)
+
+
+def is_rationed(url: str, user: str | None) -> bool:
+    """Whether ESA's limits for anonymous users apply."""
+    return is_esa(url) and not user
+
+
 class Session(requests.Session):
     """Keeps the password in memory, and sends it only to the service's own host."""
 
@@ -42,7 +51,7 @@ class Session(requests.Session):
 
     def request(self, *args: Any, **options: Any) -> requests.Response:
         """These time-outs replace any other, such as pyvo's 10 s, which a busy archive exceeds."""
-        options["timeout"] = _TIMEOUTS
+        options["timeout"] = TIMEOUTS
         return super().request(*args, **options)
 
     def log_in(self) -> None:
@@ -51,7 +60,7 @@ class Session(requests.Session):
                 self._log_in(self._user)
 
     def _log_in(self, user: str) -> None:
-        if self._url.endswith(_ESA_PATH):
+        if is_esa(self._url):
             form = {"username": user, "password": self._password}
             reply = self.post(self._url.removesuffix("tap") + "login", form, allow_redirects=False)
             if reply.status_code >= 500 or reply.status_code == 429:
