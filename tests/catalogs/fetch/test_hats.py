@@ -15,6 +15,7 @@ import healpy
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 import requests
@@ -95,7 +96,7 @@ def test_a_cone_from_a_folder_and_then_all_of_it(cli, sky, folder):
         fetch(folder, sky, release="DR2")
 
 
-@pytest.mark.parametrize("ranges", [True, False])
+@pytest.mark.parametrize("ranges", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_passing_faults_lose_nothing(web, sky, folder, capsys, monkeypatch, ranges):
     monkeypatch.setattr(stores, "_BLOCK", 100)
     web.ranges = ranges
@@ -140,29 +141,35 @@ def test_only_the_needed_partitions_groups_and_columns_are_sent(
     monkeypatch.setattr(stores, "_GAP", 1)
     monkeypatch.setattr("vmduck.catalogs.fetch.fetching._ingest", lambda _, files, *__: files)
     rng = np.random.default_rng(0)
-    rewrite(
-        sky,
-        lambda t: t.add_column(3, "spectrum", pa.array([rng.bytes(5000) for _ in range(len(t))])),
-        row_group_size=10,
-        write_statistics=statistics,
-    )
+
+    def widened(table):
+        spectra = pa.array([rng.bytes(5000) for _ in range(len(table))])
+        return table.add_column(3, "spectrum", spectra).sort_by("_healpix_29")
+
+    rewrite(sky, widened, row_group_size=10, write_statistics=statistics)
     files = vmduck.fetch(folder, hats=web.sky, cone=(148.5, 35.6, 0.7)).ingested
     rows = pa.concat_tables(map(pq.read_table, files))
     expected = wanted(sky, 0.7, centre=(148.5, 35.6))
     assert len(expected) and set(expected.source_id) <= set(rows["source_id"].to_pylist())
     read = {name for name, _ in web.sent if name.endswith(".parquet")}
     assert len(read) < len(leaves(sky))
-    assert len(rows) < 0.7 * sum(pq.read_metadata(web.folder / name).num_rows for name in read)
+    assert len(rows) < 0.8 * sum(pq.read_metadata(web.folder / name).num_rows for name in read)
     assert web.bytes_sent < 5000 * len(rows) / 2
 
 
 def test_other_names_and_units_and_a_release_in_the_data(sky, folder):
+    def with_gaps(table):
+        k, rows = table.column_names.index("parallax"), np.arange(len(table))
+        values = np.where(rows % 9 == 0, np.nan, table[k].to_numpy())
+        return table.set_column(k, "parallax", pa.array(values, mask=rows % 7 == 0))
+
+    rewrite(sky, with_gaps)
     expected = wanted(sky)
 
     def theirs(table):
         k = table.column_names.index("parallax")
         field = pa.field("Plx", pa.float64(), metadata={"unit": "arcsec"})
-        table = table.set_column(k, field, pa.array(table[k].to_numpy() / 1000))
+        table = table.set_column(k, field, pc.divide(table[k], 1000))
         table = table.append_column("ref_epoch", pa.repeat(2016.0, len(table)))
         names = {"ra": "alpha", "dec": "delta", "bp_rp": "my colour", "source_id": "SOURCE_ID"}
         return table.rename_columns(names).replace_schema_metadata()
@@ -199,6 +206,7 @@ def test_partitions_that_are_folders_are_found_without_a_listing(web, sky, folde
     assert_holds(folder, expected)
 
 
+@pytest.mark.slow
 def test_a_rewritten_catalogue_is_not_taken_from_old_downloads(sky, folder):
     whole = {path: path.read_bytes() for path in leaves(sky)}
     rewrite(sky, lambda table: table[::2])

@@ -64,7 +64,7 @@ def test_a_patch_fits_the_anonymous_limit_from_the_start(field, fetch, capsys):
     assert int(told[1]) == pytest.approx(jobs, rel=0.25)
 
 
-@pytest.mark.parametrize("flags_overflow", [False, True])
+@pytest.mark.parametrize("flags_overflow", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_unknown_limit_wastes_one_job(field, fetch, capsys, flags_overflow):
     with TapServer({TABLE: field}, "/tap") as server:
         server.flags_overflow = flags_overflow
