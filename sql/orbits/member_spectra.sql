@@ -31,20 +31,36 @@ by_id AS (
     WHERE radius IS NULL
 ),
 
+repeats AS (
+    SELECT
+        source_id, catalog, entry, rv, rv_error, feh, feh_error,
+        sum(rv / rv_error ** 2) OVER star / sum(rv_error ** -2) OVER star AS mean_rv,
+        -- One with under 4% of the best one's weight cannot tell that the star varies.
+        rv_error <= 5 * min(rv_error) OVER star AS is_telling
+    FROM (SELECT * FROM by_position UNION ALL SELECT * FROM by_id)
+    JOIN reference_spectra USING (catalog, entry)
+    WINDOW star AS (
+        PARTITION BY source_id ORDER BY catalog, entry
+        ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+    )
+),
+
 yours AS (
     SELECT
         source_id,
         sum(rv / rv_error ** 2 ORDER BY catalog, entry)
             / sum(rv_error ** -2 ORDER BY catalog, entry) AS rv,
-        -- Repeats that disagree, as a binary's do, have a larger error.
-        greatest(sum(rv_error ** -2 ORDER BY catalog, entry) ** -0.5, (max(rv) - min(rv)) / 2)
-            AS error,
+        -- Repeats that disagree, as a binary's do, have a larger error: by the Birge ratio.
+        sum(rv_error ** -2 ORDER BY catalog, entry) ** -0.5 * sqrt(greatest(
+            1,
+            sum(((rv - mean_rv) / rv_error) ** 2 ORDER BY catalog, entry) FILTER (is_telling)
+                / greatest(count(*) FILTER (is_telling) - 1, 1)
+        )) AS error,
         string_agg(DISTINCT catalog, ', ' ORDER BY catalog) FILTER (rv IS NOT NULL) AS origin,
         sum(feh / feh_error ** 2 ORDER BY catalog, entry)
             / sum(feh_error ** -2 ORDER BY catalog, entry) AS feh,
         sum(feh_error ** -2 ORDER BY catalog, entry) ** -0.5 AS feh_error
-    FROM (SELECT * FROM by_position UNION ALL SELECT * FROM by_id)
-    JOIN reference_spectra USING (catalog, entry)
+    FROM repeats
     GROUP BY source_id
 ),
 

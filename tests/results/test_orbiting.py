@@ -82,6 +82,15 @@ def test_spectra_confirm_it_and_builds_keep_all_fresh(own, cli, tmp_path):
     assert rows(own, "FROM candidate_spectra") == []
 
 
+def test_a_poor_repeat_has_no_weight_and_a_binary_has_a_larger_error(own):
+    ids = frame(own, f"{LIKELY} ORDER BY source_id LIMIT 2").source_id.to_numpy().repeat(2)
+    repeats = {"source_id": ids, "rv": [10, 200, 10, 50], "rv_err": [2, 80, 2, 2]}
+    vmduck.orbits(own, spectra=Table(repeats))
+    query = "SELECT measured_rv, measured_rv_error FROM member_spectra WHERE rv_origin = 'table'"
+    found = rows(own, f"{query} ORDER BY source_id")
+    assert np.array(found) == pytest.approx(np.array([[10.12, 2], [30, 20]]), abs=0.01)
+
+
 def test_the_list_is_at_its_epoch_and_in_order(own, cli, tmp_path):
     result = cli(
         "observing-list",
