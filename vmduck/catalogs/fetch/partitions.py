@@ -52,7 +52,7 @@ def select_columns(
             described = read_parquet(empty)
     named = {a: own for a in ("ra", "dec") if (own := catalog.properties.get(f"hats_col_{a}"))}
     named |= {ours.lower(): adql.unquoted(theirs) for ours, theirs in renamed.items()}
-    mapping, doubts = choose_columns(schema.names, named, catalog.name)
+    mapping, doubts = choose_columns(schema.names, named, catalog.name)[:2]
     for doubt in doubts:
         reporter.warn(f"{catalog.name}: {doubt}")
     if others := [f"{ours}={own}" for ours, own in mapping.items() if own.lower() != ours]:
