@@ -4,12 +4,11 @@ import healpy as hp
 import numpy as np
 import pandas as pd
 import pytest
-from astropy.coordinates import SkyCoord
 
 from vmduck import VmduckError
 from vmduck.geometry import unit_vectors
 from vmduck.mock.sky import mock_sky
-from vmduck.skymaps import read_map
+from vmduck.mock.survey import _SCAN_COLUMNS
 
 CONE = [(150.0, 30.0, 2.0)]
 
@@ -24,15 +23,22 @@ def labelled(cones, **options):
     return sky.stars.to_pandas().merge(sky.truth.to_pandas(), how="left")
 
 
-def test_a_galactic_fits_map_and_an_equatorial_table_agree_with_astropy(tmp_path):
-    lon, lat = hp.pix2ang(32, np.arange(12 * 32**2), lonlat=True)
-    hp.write_map(tmp_path / "b.fits", lat, coord="G", dtype=float)
-    lon, lat = hp.pix2ang(32, np.arange(12 * 32**2), nest=True, lonlat=True)
-    pixels(tmp_path / "b.parquet", 32, b=SkyCoord(lon, lat, unit="deg").galactic.b.deg)
-    sky = SkyCoord([10, 150, 359.9], [5, 30, -60], unit="deg")
-    for name in ("b.fits", "b.parquet"):
-        found = read_map(tmp_path / name, "ebv").at(unit_vectors(sky.ra.deg, sky.dec.deg))
-        np.testing.assert_allclose(found, sky.galactic.b.deg, atol=0.1)
+def test_maps_need_values_only_in_the_cones_and_take_options(tmp_path, cli):
+    near = np.sort(
+        hp.query_disc(32, unit_vectors(150, 30), np.radians(2), inclusive=True, nest=True)
+    )
+    columns = {"ebv": 0.2, "sources": 9000} | dict.fromkeys(_SCAN_COLUMNS, 0.3)
+    whole, part = pixels(tmp_path / "whole.parquet", 32, **columns), tmp_path / "part.csv"
+    pd.DataFrame({"hpx": near, "nside": 32, **columns}).to_csv(part)
+    told = f"{part}[ordering=nested,frame=icrs]"
+    first, second = (
+        labelled(CONE, dust_map=path, count_map=path, scan_map=path) for path in (whole, told)
+    )
+    pd.testing.assert_frame_equal(first, second)
+    command = ("mock", tmp_path / "sky.parquet", "--radius", 2, "--dust-map")
+    assert "`[ordering=nested]` after the file's name" in cli(*command, part).err
+    refusal = cli(*command, told, "--patch", "154,30").err
+    assert "E(B-V) is read from ebv" in refusal and "has no value for" in refusal
 
 
 @pytest.mark.parametrize(
@@ -40,9 +46,9 @@ def test_a_galactic_fits_map_and_an_equatorial_table_agree_with_astropy(tmp_path
     [
         ({"pixel": range(50), "ebv": 0.1}, "not a whole sky"),
         ({"pixel": [0] * 48, "ebv": 0.1}, "once each"),
-        ({"pixel": range(48), "ebv": np.nan}, "lacks 48"),
+        ({"pixel": range(48), "ebv": np.nan}, "ebv is blank"),
         ({"pixel": range(48), "ebv": "thick"}, "holds text"),
-        ({"pixel": range(48), "a": 1, "b": 2}, "no column 'ebv'"),
+        ({"pixel": range(48), "a": 1, "c": 0.5}, "no column 'ebv'"),
     ],
 )
 def test_a_bad_map_is_explained(tmp_path, columns, cause):

@@ -11,6 +11,8 @@ import pytest
 import vmduck
 from tests.helpers import CENTRES, frame, rows
 from vmduck.pipeline import dust
+from vmduck.pipeline.graph import search_graph
+from vmduck.settings.file import SettingsFile
 from vmduck.settings.sections import Settings
 
 PLACED = """
@@ -73,3 +75,40 @@ def test_a_source_that_cannot_be_read_is_refused_and_not_saved(copy, source, rem
     with pytest.raises(vmduck.VmduckError, match=remedy):
         reddened(copy, source)
     assert "dust" not in (copy / "vmduck.toml").read_text()
+
+
+def test_a_map_needs_values_only_at_the_stars_and_its_options_go_with_it(copy, tmp_path, caplog):
+    path = tmp_path / "part.fits"
+    pixels = hp.query_disc(64, hp.ang2vec(*CENTRES[0], lonlat=True), np.radians(15), inclusive=True)
+    values = np.full(12 * 64**2, hp.UNSEEN)
+    values[pixels] = 3.1 * ramp(hp.pix2ang(64, pixels, lonlat=True)[1])
+    values[pixels[900]] = hp.UNSEEN
+    hp.write_map(path, values, partial=True, column_names=["A_V"], dtype=float)
+    with pytest.raises(vmduck.VmduckError, match=r"--set dust\.frame=galactic"):
+        reddened(copy, path, "reddening")
+
+    def build(frame):
+        settings = {"dust.source": path, "dust.frame": frame}
+        vmduck.build(copy, patches=CENTRES[:1], settings=settings, until="reddening")
+
+    with pytest.raises(vmduck.VmduckError, match=r"no value for .* stars of patch"):
+        build("galactic")
+    with caplog.at_level("INFO", "vmduck"):
+        build("C")
+    assert "as A_V / 3.1" in caplog.text and "take the values around them" in caplog.text
+    cells = frame(copy, PLACED)
+    assert len(cells) > 0.99 * np.pi * (15.5 * 8) ** 2
+    np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.005)
+    assert SettingsFile(copy, {"dust.source": path}).settings.dust.frame == "icrs"
+    assert SettingsFile(copy, {"dust.source": "none"}).settings.dust.frame == "auto"
+
+
+def test_only_a_map_that_is_now_read_otherwise_has_a_new_fingerprint(tmp_path):
+    def read(column, **changes):
+        path = tmp_path / f"{column}.fits"
+        hp.write_map(path, np.full(48, 0.1), coord="G", column_names=[column], overwrite=True)
+        values = SettingsFile(tmp_path, {"dust": {"source": path, **changes}}).values
+        return search_graph().maker["reddening"].settings_read(values).keys()
+
+    assert read("EBV") == {"dust.source", "dust.checksum", "seed"}
+    assert "dust.reading" in read("A_V") and "dust.reading" in read("EBV", ordering="nested")

@@ -138,6 +138,7 @@ def simulate(
             satellites=satellites,
             progress=lambda done, total: reporter.count("Simulating", done, total),
             debris=debris,
+            warn=reporter.warn,
         )
     return Simulated(
         path,

@@ -44,5 +44,5 @@ class CountScale:
         true = sampling.draw_tile(rng, tile, share)
         chances = survey.observe(rng, true, survey.extinction(true.direction, true.distance))[1]
         real = np.median(survey.counts.nearest(sampling.directions_in(rng, tile, 200).T))
-        real *= _WITH_ASTROMETRY * len(survey.counts.values) / len(self._ratios)
+        real *= _WITH_ASTROMETRY * survey.counts.n_pixels / len(self._ratios)
         return float(np.clip(real * share / max(chances.sum(), 1), *_LIMITS))

@@ -21,8 +21,10 @@ from vmduck.mock.sampling import Sources
 from vmduck.mock.stream import StreamSpec, make_stream
 from vmduck.mock.structures import BANDS, draw_satellite, read_satellites
 from vmduck.mock.survey import Survey
+from vmduck.warehouse.progress import Reporter
 
 _BANDS, _SATELLITES, _DEBRIS = 3, 4, 6  # random sequences of one seed, after the field's
+_WARN = Reporter().warn
 _Object = tuple[str, str, pa.Table]  # its name, kind and stars
 TRUTH_SCHEMA = pa.schema([("source_id", pa.int64()), ("name", pa.string()), ("kind", pa.string())])
 
@@ -61,7 +63,7 @@ def mock_sky(
     Sagittarius, an outer disc and blue halo stars, and `satellites` lists clusters and dwarfs.
     `debris` lists disrupted progenitors, such as those of `debris.random_debris`.
     """
-    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
+    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions, cones, _WARN)
     field, injected, truth = _ingredients(
         cones,
         seed,
@@ -102,13 +104,15 @@ def write_mock(
     satellites: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
     debris: Sequence[DebrisSpec] = (),
+    warn: Callable[[str], None] = _WARN,
 ) -> MockCounts:
     """Write `mock_sky` tile by tile to `path` and `truth_path(path)`, replacing both when done.
 
-    `progress` receives the number of tiles written and their total.
+    `progress` receives the number of tiles written and their total. `warn` is told how the maps
+    are read.
     """
     path = Path(path)
-    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions)
+    survey = Survey.from_files(release, dust_map, count_map, scan_map, bad_solutions, cones, warn)
     field, injected, truth = _ingredients(
         cones,
         seed,

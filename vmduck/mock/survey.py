@@ -1,5 +1,6 @@
 """How Gaia sees true stars: through dust, with the errors and the depth that its scans give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,13 +8,15 @@ from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from vmduck.errors import VmduckError
+from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.mock import catalog, dust, errors
-from vmduck.mock.checks import check_range
+from vmduck.mock.checks import Cone, check_cones, check_range
 from vmduck.mock.sampling import Sources
-from vmduck.skymaps import SkyMap, read_map, read_pixels, table_map
+from vmduck.skymaps.grid import SkyMap
+from vmduck.skymaps.options import MapFile
+from vmduck.skymaps.quantities import COUNTS, REDDENING
+from vmduck.skymaps.reading import Warn, read_columns, read_map
 
 CORRELATIONS = ("parallax_pmra_corr", "parallax_pmdec_corr", "pmra_pmdec_corr")
 _SCAN_COLUMNS = ["scans", "parallax_error", "pmra_error", "pmdec_error", *CORRELATIONS]
@@ -45,16 +48,21 @@ class Survey:
         count_map: str | Path | None,
         scan_map: str | Path | None,
         bad_share: float,
+        cones: Sequence[Cone],
+        warn: Warn,
     ) -> "Survey":
         errors.get_release(release)
         check_range("The share of bad solutions", bad_share, 0, 1)
-        return cls(
-            release,
-            read_map(dust_map, "ebv") if dust_map else None,
-            read_map(count_map, "sources") if count_map else None,
-            _read_scans(Path(scan_map).expanduser(), release) if scan_map else None,
-            bad_share,
+        check_cones(cones)
+        maps = (
+            read_map(MapFile.parse(dust_map), REDDENING, warn) if dust_map else None,
+            read_map(MapFile.parse(count_map), COUNTS, warn) if count_map else None,
+            read_columns(MapFile.parse(scan_map), _SCAN_COLUMNS, release, warn)
+            if scan_map
+            else None,
         )
+        ebv, counts, scans = (sky and _covering(sky, cones, warn) for sky in maps)
+        return cls(release, ebv, counts, scans, bad_share)
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -96,7 +104,7 @@ class Survey:
             depth += _DEPTH_PER_DEX * np.log10(scanned[0])
         if self.counts:
             crowd = self.counts.nearest(_jittered(rng, true.direction, self.counts))
-            crowd = crowd * len(self.counts.values) / (_SKY * _CROWDED)
+            crowd = crowd * self.counts.n_pixels / (_SKY * _CROWDED)
             depth -= _DEPTH_LOST * np.log10(np.maximum(crowd, 1))
         if self.bad_share:
             self._spoil(rng, measured)
@@ -127,7 +135,7 @@ class Survey:
     @cached_property
     def _median_scans(self) -> np.ndarray:
         assert self.scans
-        return np.median(self.scans.values[:, :4], axis=0)
+        return np.nanmedian(self.scans.values[:, :4], axis=0)
 
     def _spoil(self, rng: np.random.Generator, measured: dict[str, np.ndarray]) -> None:
         """Binaries and blends. Gaia raises their errors with their RUWE, but not by enough."""
@@ -150,10 +158,18 @@ def _jittered(rng: np.random.Generator, direction: np.ndarray, sky: SkyMap) -> n
     return direction.T + rng.normal(0, 0.35 / sky.nside, direction.shape[::-1])
 
 
-def _read_scans(path: Path, release: str) -> SkyMap:
-    table = read_pixels(path)
-    if "release" in table.column_names:
-        table = table.filter(pc.utf8_lower(pc.field("release").cast(pa.string())) == release)
-        if not table.num_rows:
-            raise VmduckError(f"The map {path} has no rows for {release}. Choose another release.")
-    return table_map(path, table, _SCAN_COLUMNS)
+def _covering(sky: SkyMap, cones: Sequence[Cone], warn: Warn) -> SkyMap:
+    """A map needs values only inside the cones. Stars that are drawn beyond them are dropped."""
+    if sky.is_whole:
+        return sky
+    points = []
+    for ra, dec, radius in cones:
+        steps = np.linspace(-radius, radius, 201)
+        grid = GreatCircle.centred_on(ra, dec).to_sky(
+            *np.reshape(np.meshgrid(steps, steps), (2, -1))
+        )
+        around = unit_vectors(*grid)
+        points.append(around[around @ unit_vectors(ra, dec) > np.cos(np.radians(radius))])
+    if warning := sky.check_cover(np.concatenate(points), "places tried in the patches"):
+        warn(warning)
+    return sky.filled()

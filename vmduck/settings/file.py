@@ -11,7 +11,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from vmduck.errors import VmduckError, did_you_mean
 from vmduck.files import read_user_text, write_atomically
-from vmduck.settings.dust import absolute_source, resolved_source
+from vmduck.settings.dust import resolved_source, with_new_source
 from vmduck.settings.recipe import Recipe, load_recipe
 from vmduck.settings.sections import Settings
 
@@ -32,9 +32,8 @@ class SettingsFile:
         except TOMLKitError as error:
             raise VmduckError(f"{self.path} is not valid TOML: {error}. Mend that line.") from None
         changes = flatten(changes or {})
-        if "dust.source" in changes:
-            changes["dust.source"] = absolute_source(changes["dust.source"])
-        stored, self._changes = flatten(self._document.unwrap()), changes
+        stored = flatten(self._document.unwrap())
+        self._changes = changes = with_new_source(changes, stored)
         for key in stored:
             _require_known(key, f" in {self.path}")
         for key in changes:
@@ -139,4 +138,4 @@ def _resolved(settings: Settings, folder: Path) -> dict[str, Any]:
         name = str(folder / name)
     recipe = load_recipe(name, settings.model.model_extra or {})
     nested = settings.model_dump(mode="json") | {"model": recipe.model_dump(exclude_none=True)}
-    return flatten(nested) | resolved_source(settings.dust.source, folder)
+    return flatten(nested) | resolved_source(settings.dust, folder)

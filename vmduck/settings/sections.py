@@ -6,9 +6,10 @@ defaults.
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from vmduck.settings.orbits import POTENTIALS, Potential
+from vmduck.skymaps.options import AUTO, standard_word
 
 
 def _setting(default: Any, meaning: str, **limits: Any) -> Any:
@@ -210,6 +211,19 @@ class DustSection(Section):
     source: str = _setting(
         "stars", "stars, column (`ebv`), none, dustmaps:sfd, :csfd or :planck, or a HEALPix file"
     )
+    column: str = _setting(AUTO, "The file's column of E(B-V), A_V, A_G or E(BP-RP)", min_length=1)
+    extension: int | str = _setting(AUTO, "The number or name of its FITS extension")
+    ordering: Literal["auto", "nested", "ring"] = _setting(
+        AUTO, "nested or ring, in place of what the file says"
+    )
+    frame: Literal["auto", "galactic", "icrs", "ecliptic"] = _setting(
+        AUTO, "galactic, icrs or ecliptic, in place of what the file says"
+    )
+
+    @field_validator("ordering", "frame", mode="before")
+    @classmethod
+    def _as_in_a_header(cls, word: object, field: ValidationInfo) -> object:
+        return standard_word(str(field.field_name), word) or word
 
 
 class GrowthSection(Section):

@@ -44,7 +44,8 @@ REDDENING = Table.declare(
             ORDER BY source_id
         """,
     },
-    settings=["dust", "seed"],
+    scans=["stars"],
+    settings=["dust.source", "dust.checksum", "dust.reading", "seed"],
 )
 def reddening(run: Run, patch: pa.Table, edge: pa.Table, given: pa.Table) -> list[Columns]:
     if not run.settings["tiled"] or run.settings["dust.source"] == "none":
@@ -70,9 +71,8 @@ def reddening(run: Run, patch: pa.Table, edge: pa.Table, given: pa.Table) -> lis
         grid = averaged(floats(given, "phi", "lam"), floats(given, "ebv")[:, 0], radius)
         ebv = reddening_at(grid, middles, radius)
     else:
-        ebv = look_up(
-            source, *GreatCircle.centred_on(centre["ra"], centre["dec"]).to_sky(*middles.T)
-        )
+        frame = GreatCircle.centred_on(centre["ra"], centre["dec"])
+        ebv = look_up(run, centre, *frame.to_sky(*middles.T))
     ebv = np.clip(ebv, 0, 3).round(3)
     columns = {"cell_phi": cells[ebv > 0, 0], "cell_lam": cells[ebv > 0, 1], "ebv": ebv[ebv > 0]}
     return [stack([{"patch_id": centre["patch_id"], **columns}])]
