@@ -75,11 +75,14 @@ def _installed() -> Path:
 
 
 def _read_track(folder: Path, stem: str, logged: list[float]) -> pd.DataFrame:
-    """Galstreams writes unknown values as 0 mas/yr, 1 kpc and a negative width."""
+    """Galstreams writes unknown values as 0 mas/yr, 1 kpc and a negative width.
+
+    The flag of distances says nothing of that: 0 marks a mean value, and 1 kpc comes with any flag.
+    """
     path = folder / f"{stem}.summary.ecsv"
     with explained(str(path)):
         summary = _read_ecsv(path).iloc[0]
-        _, distance_flag, motion_flag, _ = summary["InfoFlags"].zfill(4)
+        _, _, motion_flag, _ = summary["InfoFlags"].zfill(4)
         width, *spreads = (
             float(summary.get(column, np.nan)) if value == _SEE_SUMMARY else value
             for column, value in zip(_WIDTHS, logged, strict=True)
@@ -88,8 +91,8 @@ def _read_track(folder: Path, stem: str, logged: list[float]) -> pd.DataFrame:
     with explained(str(path)):
         track = _read_ecsv(path)[[*_COLUMNS, "distance"]].astype(float).rename(columns=_COLUMNS)
         track = _thinned(track.dropna(subset=["ra", "dec"]))
-    if distance_flag == "0" or np.allclose(track["distance"], 1):
-        track["distance"] = np.nan
+    unknown = np.allclose(track["distance"], 1) | (track["distance"] <= 0)
+    track["distance"] = track["distance"].mask(unknown)
     motion = np.hypot(track["pmra"], track["pmdec"])
     at_rest = (motion < 1e-6) | (_KM_S * motion * track["distance"] < _MIN_SPEED)
     if motion_flag == "0" or at_rest.all():
