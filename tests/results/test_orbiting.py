@@ -139,3 +139,17 @@ def test_bad_requests_change_nothing(own, cli, tmp_path):
         result = cli(*arguments, "-w", own)
         assert result.code == 1 and words in result.err
     assert helpers.published(own) == before
+
+
+def test_a_listed_object_on_the_orbit_is_related_and_the_unusable_are_counted(own, cli, tmp_path):
+    star = frame(own, f"{LIKELY} ORDER BY abs(phi1) LIMIT 1").iloc[0]
+    place = f"{star.ra},{star.dec},{star.pmra},{star.pmdec},{1000 * star.predicted_distance}"
+    (tmp_path / "mine.csv").write_text(
+        "name,ra,dec,pmra,pmdec,dist_pc,vgsr,vlos_systemic\n"
+        f"Newcomer,{place},0,{star.predicted_rv}\ntucana-5,{place},0,{star.predicted_rv}\n"
+        f"Unmeasured,{place},0,\n"
+    )
+    said = cli("crossmatch", "objects", "-w", own, tmp_path / "mine.csv").err
+    assert "uses 2 of the 3" in said and "1 with no velocity: Unmeasured" in said
+    related = set(rows(own, "SELECT relative, relative_kind FROM orbit_relations"))
+    assert related == {("Newcomer", "listed object"), ("tucana-5", "dwarf")}

@@ -33,11 +33,11 @@ def test_targets_are_detected_or_limited_and_change_nothing_else(copy, small_sky
     changed = {table for (table, _), _ in published(copy).items() - before.items()}
     assert changed == {"target_results", "target_members"}
 
-    vmduck.target(copy, name, remove=True)
+    vmduck.target(copy, "IT'S;_Mine", remove=True)
     listed = {"catalog": "mine", "entry": 1, "name": "far", "ra": 100, "dec": 40, "radius": 0.5}
     listed = pa.Table.from_pylist([listed | {"pmra": 3, "pmdec": -4}])
     store(Workspace(copy), REFERENCE_OBJECTS, "mine", listed)
-    assert "not searched" in str(vmduck.target(copy, "far"))
+    assert "not searched" in str(vmduck.target(copy, "F-ÄR"))
     assert rows(copy, "SELECT ra, pmdec FROM targets WHERE target = 'far'") == [(100, -4)]
     assert rows(copy, "SELECT target FROM target_results") == [("beside",), ("far",)]
     assert not rows(copy, "FROM target_members")

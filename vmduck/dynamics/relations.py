@@ -1,18 +1,17 @@
 """Whether one orbit, followed for a while, passes through another thing with its motion."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from vmduck.dynamics.frames import ICRS, KM_S, KPC_MYR, PHI1, to_sightings, to_states
 from vmduck.dynamics.galaxy import galaxy
-from vmduck.dynamics.library import named_objects
 from vmduck.dynamics.members import Outline
 from vmduck.dynamics.orbit import Orbit, spread_of
+from vmduck.dynamics.satellites import Satellite, satellites
 from vmduck.geometry import GreatCircle
 
 MYR, STEPS = 200.0, 400  # that an orbit is followed for, each way
@@ -22,7 +21,6 @@ _APART, _DRIFT, _FASTER, _PULL = 0.12, 6.0, 9.0, 0.12
 _WORST = 2.0  # chi² for each thing compared
 _VAGUEST = 4.0  # deg: an orbit that is known less well there would match too much
 _BEYOND = 6.0  # deg past a track's last point
-_KINDS = {"MWglobularclusters": "cluster", "MWsatellitegalaxies": "dwarf"}
 
 
 @dataclass(frozen=True)
@@ -107,10 +105,15 @@ def on_track(track: Outline, state: np.ndarray) -> float | None:
     return misfit if misfit < _WORST else None
 
 
-def satellites_of(orbit: Orbit) -> list[tuple[str, str, float, float]]:
-    """The kind, name, misfit and time of each cluster or dwarf that may go with a stream."""
-    mark, found = Mark.of_orbit(orbit), []
-    for kind, name, path in _satellites(orbit.potential):
+def satellites_of(
+    orbit: Orbit, listed: Iterable[Satellite] = ()
+) -> list[tuple[str, str, float, float]]:
+    """The kind, name, misfit and time of each cluster or dwarf that may go with a stream.
+
+    The `listed` ones join galpy's, and win over those of the same name.
+    """
+    mark, found, objects = Mark.of_orbit(orbit), [], satellites(listed)
+    for (kind, name, _), path in zip(objects, _paths(orbit.potential, objects), strict=True):
         there = on_track(orbit.track, path[0, STEPS])
         if hit := passage(mark, path) if there is None else (there, 0.0):
             found.append((kind, name, *hit))
@@ -127,26 +130,9 @@ def _crossings(mark: Mark, path: np.ndarray) -> Iterator[tuple[float, np.ndarray
         yield float(time), np.r_[(seen[k] - ahead[k] * change)[1:], change[1]]
 
 
-@cache
-def _satellites(potential: str) -> list[tuple[str, str, np.ndarray]]:
-    """The kind, name and path of each cluster and dwarf that galpy lists."""
-    listed = named_objects()
-    messier = {
-        own: name
-        for name, own in listed["_synonyms"].items()
-        if name[1:].isdigit() and name[0] == "M"
-    }
-    names = [(kind, name) for key, kind in _KINDS.items() for name in listed["_collections"][key]]
-    columns = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
-    sightings = np.array([[listed[name][column] for column in columns] for _, name in names], float)
+@lru_cache(maxsize=4)
+def _paths(potential: str, objects: tuple[Satellite, ...]) -> np.ndarray:
+    """(objects, 1, times, 6)."""
+    sightings = np.array([own.sighting for own in objects])
     sightings[:, 2] = np.log(sightings[:, 2])
-    paths = galaxy(potential).paths(to_states(ICRS, sightings), MYR, STEPS, fine=True)
-    return [
-        (kind, _spaced(name) + (f" ({messier[name]})" if name in messier else ""), path[None])
-        for (kind, name), path in zip(names, paths, strict=True)
-    ]
-
-
-def _spaced(name: str) -> str:
-    """galpy writes NGC6341 and UrsaMajorII."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=^NGC)|(?<=^IC)", " ", name)
+    return galaxy(potential).paths(to_states(ICRS, sightings), MYR, STEPS, fine=True)[:, None]

@@ -1,11 +1,12 @@
 """Add and remove the user's targets, and say what was found of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from vmduck.errors import VmduckError, did_you_mean
+from vmduck.dynamics.names import name_key
+from vmduck.errors import VmduckError
 from vmduck.geometry import GreatCircle, unit_vectors
 from vmduck.pipeline.building import run_build
 from vmduck.pipeline.graph import open_snapshot
@@ -14,6 +15,7 @@ from vmduck.pipeline.stages.targets import TARGET_RESULTS
 from vmduck.pipeline.targets import TARGETS
 from vmduck.query.display import Block, Rows
 from vmduck.query.reading import reading
+from vmduck.results.known_names import find_known, suggestion
 from vmduck.warehouse.progress import Reporter
 from vmduck.warehouse.workspace import Workspace
 
@@ -22,26 +24,12 @@ _TOLERANCES = (0.05, 3.0)
 _FASTEST = 200.0  # mas/yr
 _MOST_OFF_CIRCLE = 25.0  # deg
 
-# The name of a track wins over that of a stream, which wins over a cluster's.
-_KNOWN = """
-    WITH points AS (
-        SELECT track AS name, 1 AS rank, track, ra, dec, pmra, pmdec FROM reference_tracks
-        UNION ALL
-        SELECT name, 2, track, ra, dec, pmra, pmdec FROM reference_tracks
-        WHERE coalesce(is_default, true)
-        UNION ALL
-        SELECT name, 3, catalog || entry, ra, dec, pmra, pmdec FROM reference_objects
-    )
-    SELECT name, list([ra, dec, pmra, pmdec] ORDER BY ra, dec) FROM points
-    GROUP BY name, rank, track
-    QUALIFY row_number() OVER (PARTITION BY name ORDER BY rank, count(pmra) = 0, track) = 1
-"""
 _SHOWN = """
     SELECT
         target, outcome, round(searched_length, 1) AS searched_length,
         printf('%.2g', false_alarm) AS false_alarm, round(density_limit, 1) AS density_limit,
         round(significance, 1) AS significance, round(n_stars) AS n_stars
-    FROM target_results WHERE target = coalesce(?, target) ORDER BY target
+    FROM target_results WHERE list_contains(?, target) ORDER BY target
 """
 
 
@@ -64,15 +52,23 @@ def set_target(
         snapshot = open_snapshot(workspace.folder)
         with reading(snapshot) as con:
             stored = con.table(TARGETS.name).to_arrow_table().to_pylist()
-            known = dict(con.sql(_KNOWN).fetchall()) if points == [] else {}
-        rows = [row for row in stored if row["target"] != name]
-        if points is None and rows == stored:
-            hint = did_you_mean(name, sorted({row["target"] for row in stored}))
+            known = find_known(con, name) if points == [] else None
+        targets = sorted({row["target"] for row in stored})
+        same = _stored_as(name, targets)
+        if points is None and not same:
+            hint = suggestion(name, targets) or f" The targets are: {', '.join(targets) or 'none'}."
             raise VmduckError(f"There is no target {name!r} to remove.{hint}")
+        rows = [row for row in stored if row["target"] not in same]
         if points is not None:
-            found = [_parsed(text) for text in points] or _looked_up(name, known)
+            found = _checked(known.points if known else [_parsed(text) for text in points])
+            if known and name_key(known.name) != name_key(name):
+                reporter.note(f"{name} is taken for {known.name}.")
+            elif known and known.name not in {row["target"] for row in rows}:
+                name = name if name in same else known.name
+            if replaced := [target for target in same if target != name]:
+                reporter.note(f"{name} replaces the target {' and '.join(replaced)}.")
             columns = [column.name for column in TARGETS.columns]
-            for k, point in enumerate(_checked(found)):
+            for k, point in enumerate(found):
                 rows.append(dict(zip(columns, (name, k, *point, *tolerances), strict=True)))
         keep(workspace, snapshot.graph, {TARGETS: rows})
     run_build(workspace, [], {}, reporter, until=TARGET_RESULTS.name)
@@ -80,7 +76,9 @@ def set_target(
 
 def target_summary(workspace: Workspace, name: str | None) -> Iterator[Block]:
     with reading(open_snapshot(workspace.folder)) as con:
-        shown = con.sql(_SHOWN, params=[name]).to_arrow_table()
+        targets = [own for (own,) in con.sql("SELECT target FROM target_results").fetchall()]
+        chosen = targets if name is None else _stored_as(name, targets)
+        shown = con.sql(_SHOWN, params=[chosen]).to_arrow_table()
     if not shown.num_rows:
         yield "There are no targets. `vmduck target --help` says how to add one."
         return
@@ -105,13 +103,9 @@ def _parsed(text: str) -> list[Any]:
     return [ra, dec, *pm] if pm else [ra, dec, None, None]
 
 
-def _looked_up(name: str, known: dict[str, list[list[Any]]]) -> list[list[Any]]:
-    if name not in known:
-        hint = did_you_mean(name, list(known)) or (
-            " Give its points with --through, or run `vmduck crossmatch galstreams` first."
-        )
-        raise VmduckError(f"The workspace knows no stream or cluster named {name!r}.{hint}")
-    return [[*point[:2], *([None] * 2 if None in point else point[2:])] for point in known[name]]
+def _stored_as(name: str, targets: Collection[str]) -> list[str]:
+    """The target of that very spelling, or else those that are spelled otherwise."""
+    return [name] if name in targets else [t for t in targets if name_key(t) == name_key(name)]
 
 
 def _checked(points: list[list[Any]]) -> list[list[Any]]:

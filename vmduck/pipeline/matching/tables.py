@@ -99,6 +99,8 @@ REFERENCE_OBJECTS = Table.declare(
         radius DOUBLE -- Radius of the match [deg]
         pmra DOUBLE -- Proper motion in RA, times cos Dec, if listed [mas/yr]
         pmdec DOUBLE -- Proper motion in Dec, if listed [mas/yr]
+        distance DOUBLE -- Distance from the Sun, if listed [kpc]
+        rv DOUBLE -- Heliocentric radial velocity, if listed [km/s]
     """,
 )
 

@@ -1,6 +1,6 @@
-"""Candidates' rows as the arrays that distances and orbits are fitted to."""
+"""The rows of candidates and of listed objects, as distances and orbits take them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from vmduck.pipeline.stages.arrays import floats, groups
 
 if TYPE_CHECKING:
     from vmduck.dynamics.members import Members
+    from vmduck.dynamics.satellites import Satellite
 
 # The zero points are those of Lindegren et al. 2018 and 2021, or between them if the release is
 # not known.
@@ -54,3 +55,31 @@ def as_members(rows: pa.Table) -> "Members":
     return Members(
         ra, dec, pm, pm_error, parallax, parallax_error, g, colour, p, (gradient, error), frame
     )
+
+
+def listed_satellites(objects: pa.Table, note: Callable[[str], None]) -> list["Satellite"]:
+    """The rows of `reference_objects` that give an orbit. `note` is told of the others."""
+    if not objects.num_rows:
+        return []
+    from vmduck.dynamics.satellites import LISTED, Satellite, satellites, usable
+
+    sightings = floats(objects, "ra", "dec", "distance", "pmra", "pmdec", "rv")
+    rows = zip(objects["name"].to_pylist(), sightings.tolist(), strict=True)
+    kept, left = usable(Satellite(LISTED, name, tuple(sighting)) for name, sighting in rows)
+    new = len(satellites(kept)) - len(satellites())
+    words = (
+        f"`orbit_relations` uses {len(kept):,} of the {len(objects):,} objects in "
+        f"{', '.join(objects['catalog'].unique().to_pylist())}"
+    )
+    words += f": {len(kept) - new:,} in place of galpy's, and {new:,} more." if kept else "."
+    for reason, names in left.items():
+        words += (
+            f" {len(names):,} {reason}: {', '.join(names[:5])}{' and others' * (len(names) > 5)}."
+        )
+    if np.isnan(sightings[:, [2, 5]]).all(axis=0).any():
+        words += (
+            " If the list has them, run `vmduck crossmatch objects` again, with "
+            "--column distance=NAME --column radial_velocity=NAME."
+        )
+    note(words)
+    return kept

@@ -128,7 +128,7 @@ ORBIT_RELATIONS = Table.declare(
     key=["candidate_id", "relative_kind", "relative"],
     columns="""
         candidate_id BIGINT -- The candidate
-        relative_kind VARCHAR -- cluster, dwarf, candidate or known track
+        relative_kind VARCHAR -- cluster, dwarf, listed object, candidate or known track
         relative VARCHAR -- Its name, or its designation
         relation_misfit DOUBLE -- χ² for each thing compared; at most 2
         myr_apart DOUBLE -- Time along the orbit between them; 0 if it lies on the track [Myr]

@@ -8,13 +8,19 @@ import pyarrow as pa
 
 from vmduck.pipeline.stages import orbit_tables as tables
 from vmduck.pipeline.stages.arrays import floats, groups
-from vmduck.pipeline.stages.orbit_inputs import MEMBERS, as_members, members_by_candidate
+from vmduck.pipeline.stages.orbit_inputs import (
+    MEMBERS,
+    as_members,
+    listed_satellites,
+    members_by_candidate,
+)
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
 if TYPE_CHECKING:
     from vmduck.dynamics.members import Members
     from vmduck.dynamics.orbit import Orbit
+    from vmduck.dynamics.satellites import Satellite
 
 _CANDIDATES = MEMBERS.format(
     chosen="$orbit_fit AND candidate_id IN (SELECT candidate_id FROM candidates)"
@@ -74,12 +80,22 @@ def _distances(stars: "Members", *, is_clump: bool) -> Piece:
             WHERE $orbit_fit AND pmra + pmdec IS NOT NULL AND coalesce(is_default, true)
             ORDER BY name, track, point
         """,
+        "objects": """
+            SELECT catalog, name, ra, dec, distance, pmra, pmdec, rv FROM reference_objects
+            WHERE $orbit_fit AND catalog <> 'galstreams'
+            ORDER BY catalog, entry
+        """,
     },
     settings=["orbit"],
     per_patch=False,
 )
 def candidate_orbits(
-    run: Run, members: pa.Table, points: pa.Table, names: pa.Table, known: pa.Table
+    run: Run,
+    members: pa.Table,
+    points: pa.Table,
+    names: pa.Table,
+    known: pa.Table,
+    objects: pa.Table,
 ) -> list[Columns]:
     made: list[list[Piece]] = [[] for _ in _FITTED]
     orbits: dict[int, Orbit] = {}
@@ -91,7 +107,8 @@ def candidate_orbits(
         orbits |= {number: orbit} if orbit else {}
         run.progress(0.9 * done / names.num_rows)
     designations = dict(zip(*names.to_pydict().values(), strict=True))
-    related = _filled(tables.ORBIT_RELATIONS, list(_relations(orbits, designations, known)))
+    relations = _relations(orbits, designations, known, listed_satellites(objects, run.note))
+    related = _filled(tables.ORBIT_RELATIONS, list(relations))
     return [*(_filled(table, own) for table, own in zip(_FITTED, made, strict=True)), related]
 
 
@@ -149,7 +166,7 @@ def _spectra(rows: pa.Table, orbit: "Orbit | None") -> tuple[Piece, np.ndarray]:
 
 
 def _relations(
-    orbits: dict[int, "Orbit"], names: dict[int, str], known: pa.Table
+    orbits: dict[int, "Orbit"], names: dict[int, str], known: pa.Table, listed: list["Satellite"]
 ) -> Iterator[Piece]:
     if not orbits:
         return
@@ -165,7 +182,8 @@ def _relations(
                 points = near[["ra", "dec", "pmra", "pmdec"]].to_numpy()
                 marks.append(("known track", name, Mark.of_track(points, near["width"].iloc[0])))
     for number, orbit in orbits.items():
-        found, paths, best = satellites_of(orbit), orbit.paths(MYR, STEPS), dict[tuple, tuple]()
+        found, paths = satellites_of(orbit, listed), orbit.paths(MYR, STEPS)
+        best: dict[tuple, tuple] = {}
         for kind, name, mark in marks:
             if (kind, name) != ("candidate", names[number]) and (hit := passage(mark, paths)):
                 found.append((kind, name, *hit))
