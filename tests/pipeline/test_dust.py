@@ -97,7 +97,8 @@ def test_a_map_needs_values_only_at_the_stars_and_its_options_go_with_it(copy, t
         build("C")
     assert "as A_V / 3.1" in caplog.text and "take the values around them" in caplog.text
     cells = frame(copy, PLACED)
-    assert len(cells) > 0.99 * np.pi * (15.5 * 8) ** 2
+    middles = (np.arange(-120, 120) + 0.5) / 8
+    assert len(cells) == (np.hypot(*np.meshgrid(middles, middles)) < 15.5).sum()
     np.testing.assert_allclose(cells.ebv, ramp(cells.dec), atol=0.005)
     assert SettingsFile(copy, {"dust.source": path}).settings.dust.frame == "icrs"
     assert SettingsFile(copy, {"dust.source": "none"}).settings.dust.frame == "auto"
