@@ -90,7 +90,7 @@ def run_build(
     steps = graph.needed_for(targets)
     with workspace.writing():
         config = SettingsFile(workspace.folder, changes)
-        require_readable(config.values["dust.source"])
+        require_readable(config.values, reporter.warn)
         if files:
             from vmduck.catalogs.ingest import ingest_into
 

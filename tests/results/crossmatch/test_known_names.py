@@ -60,7 +60,7 @@ def test_a_galactic_velocity_or_an_unknown_unit_is_not_taken(tmp_path, caplog):
         not object_motions(Catalog(tmp_path / "a.csv", only=()), {}, Reporter())
         and "'ly'" in caplog.text
     )
-    with pytest.raises(VmduckError, match="not heliocentric"):
+    with pytest.raises(VmduckError, match="needs heliocentric"):
         object_motions(
             Catalog(tmp_path / "a.csv", only=()), {"radial_velocity": "vgsr"}, Reporter()
         )

@@ -14,6 +14,7 @@ from vmduck.catalogs.reading import Catalog
 from vmduck.catalogs.releases import EPOCHS
 from vmduck.errors import VmduckError
 from vmduck.pipeline.matching.positions import check_radius, workspace_epoch
+from vmduck.results.crossmatch.object_motions import object_motions, position_columns
 from vmduck.warehouse.progress import Reporter
 
 _NAME_COLUMNS = ("name", "cluster", "galaxy", "object", "main_id", "key", "id")
@@ -110,7 +111,7 @@ def object_rows(
 ) -> pa.Table:
     """The rows of `reference_objects`. `radius` is in arcseconds."""
     check_radius(radius)
-    catalog = Catalog(path, columns, only=_OF_OBJECTS, subject=("ra",))
+    catalog = Catalog(path, position_columns(columns), only=_OF_OBJECTS, subject=("ra",))
     catalog.require("ra", "dec")
     named = [
         own
@@ -136,6 +137,7 @@ def object_rows(
     rows = _numbered(name, len(names))
     rows |= {c: pa.array(objects.column(c), from_pandas=True) for c in _OF_OBJECTS}
     rows |= {"name": names, "radius": np.full(len(names), radius / 3600)}
+    rows |= object_motions(catalog, columns, reporter)
     return pa.table(rows).filter(objects.usable)
 
 

@@ -7,6 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.catalogs.columns import find_column, plain_name, ranked_names, unit_factor
+from vmduck.catalogs.contents import Contents
+from vmduck.catalogs.formats.base import RawTable
+from vmduck.catalogs.meanings import wrong_meaning, wrong_values
 from vmduck.catalogs.reading import Catalog, explained
 from vmduck.catalogs.values import numbers
 from vmduck.errors import VmduckError, did_you_mean
@@ -19,7 +22,6 @@ _DISTANCES = ["distance", "dist", "rsun", "dsun", "dhelio", "dhel", "rhelio", "h
 _VELOCITIES = ["vlossystemic", "vsys", "vhel", "vh", "rvhelio", "velocity"]
 _KPC = {"": 1.0, "kpc": 1.0, "pc": 1e-3, "mpc": 1e3}
 _DISTANCE_UNIT = re.compile(r"(?i)[\s_]*(?:[(\[]([^()\[\]]*)[)\]]|([km]?pc))$")
-_OTHER_FRAME = re.compile(r"(?i)gsr|lsr|galactoc")
 
 
 def position_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
@@ -51,7 +53,7 @@ def object_motions(
         name = next((own for own in names if np.isfinite(given[own]).any()), names[0])
         convert = _in_kpc if standard == DISTANCE else _in_km_s
         try:
-            values = convert(given[name], name, raw.units.get(name, ""), label)
+            values = convert(given[name], name, raw, label)
         except VmduckError as error:
             if standard in chosen:
                 raise
@@ -82,8 +84,8 @@ def _chosen(label: str, names: list[str], wanted: str) -> list[str]:
     raise VmduckError(f"{label} has no column {wanted!r}.{did_you_mean(wanted, names)}")
 
 
-def _in_kpc(values: np.ndarray, name: str, unit: str, label: str) -> np.ndarray:
-    in_name = _DISTANCE_UNIT.search(name)
+def _in_kpc(values: np.ndarray, name: str, raw: RawTable, label: str) -> np.ndarray:
+    in_name, unit = _DISTANCE_UNIT.search(name), raw.units.get(name)
     unit = (unit or (in_name and (in_name[1] or in_name[2])) or "").strip(" []()-").lower()
     values = np.where(values > 0, values, np.nan)
     if _bare(name) in _MODULI or unit == "mag":
@@ -96,11 +98,10 @@ def _in_kpc(values: np.ndarray, name: str, unit: str, label: str) -> np.ndarray:
     return values * _KPC[unit]
 
 
-def _in_km_s(values: np.ndarray, name: str, unit: str, label: str) -> np.ndarray:
-    if _OTHER_FRAME.search(name):
-        raise VmduckError(
-            f"Column {name} of {label} is not heliocentric. Name one that is with "
-            "--column radial_velocity=NAME."
-        )
+def _in_km_s(values: np.ndarray, name: str, raw: RawTable, label: str) -> np.ndarray:
+    if cause := wrong_meaning(VELOCITY, name, raw, label) or wrong_values(
+        VELOCITY, name, Contents(raw), label
+    ):
+        raise VmduckError(cause)
     values = np.where(np.isin(np.abs(values), (999, 999.9, 999.99, 9999)), np.nan, values)
-    return values * unit_factor(VELOCITY, name, unit, label)
+    return values * unit_factor(VELOCITY, name, raw.units.get(name, ""), label)
