@@ -2,7 +2,7 @@
 -- One row per (roi_id, source_id). Built for each patch.
 WITH floors AS (
     -- Finding each ROI's lowest kept score first leaves few rows to sort.
-    SELECT roi_id, sr_id, pm_min, pm_max, list_min(max(log_r, $roi_top_stars)) AS least_log_r
+    SELECT roi_id, sr_id, pm_min, pm_max, list_min(max(rank_score, $roi_top_stars)) AS least_score
     FROM rois
     JOIN scores USING (sr_id)
     WHERE pm_across >= pm_min AND pm_across < pm_max
@@ -10,11 +10,11 @@ WITH floors AS (
 ),
 
 top AS (
-    SELECT roi_id, sr_id, patch_id, source_id, log_r
+    SELECT roi_id, sr_id, patch_id, source_id, log_r, rank_score
     FROM floors
     JOIN scores USING (sr_id)
-    WHERE log_r >= least_log_r AND pm_across >= pm_min AND pm_across < pm_max
-    QUALIFY row_number() OVER (PARTITION BY roi_id ORDER BY log_r DESC, source_id) <= $roi_top_stars
+    WHERE rank_score >= least_score AND pm_across >= pm_min AND pm_across < pm_max
+    QUALIFY row_number() OVER (PARTITION BY roi_id ORDER BY rank_score DESC, source_id) <= $roi_top_stars
 )
 
 SELECT
@@ -26,6 +26,7 @@ SELECT
     phi::FLOAT AS phi,  -- Patch longitude [deg]
     lam::FLOAT AS lam,  -- Patch latitude, λ [deg]
     pm_phi::FLOAT AS pm_phi,  -- Proper motion in φ, times cos λ [mas/yr]
-    pm_lam::FLOAT AS pm_lam  -- Proper motion in λ [mas/yr]
+    pm_lam::FLOAT AS pm_lam,  -- Proper motion in λ [mas/yr]
+    rank_score::FLOAT AS rank_score  -- What it was chosen by
 FROM top
 JOIN fiducial_stars USING (patch_id, source_id)

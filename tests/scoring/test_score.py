@@ -40,7 +40,7 @@ def add_stream(stars, n):
 
 def test_a_simulated_stream_scores_highest(make_stars):
     result = score(add_stream(make_stars(20000), 300), recipe=load_recipe("anode"))
-    assert (result.rows[np.argsort(-result.log_r)[:100]] < 300).sum() > 80  # 5 by chance
+    assert (result.rows[np.argsort(-result.rank_score)[:100]] < 300).sum() > 80  # 5 by chance
     assert abs(np.median(result.log_r)) < 0.2
     assert (result.loss_curve[0, -1], result.attempts) == (result.loss_inside, 1)
     assert result.loss_inside < result.loss_curve[0, 0]
@@ -63,8 +63,17 @@ def test_a_control_region_is_cut_to_an_even_share_that_training_cannot_exhaust(
 def test_dither_is_each_windows_own(make_stars):
     stars, steady = make_stars(8000), QUICK.model_copy(update={"dither": 0})
     windows = [WINDOW, replace(WINDOW, seed=2)]
-    noise = [score(stars, own).log_r - score(stars, own, steady).log_r for own in windows]
+    noise = [score(stars, own).rank_score - score(stars, own, steady).rank_score for own in windows]
     np.testing.assert_allclose(np.cov(noise), QUICK.dither**2 * np.eye(2), atol=0.005)
+
+
+def test_log_r_is_the_density_ratio_whatever_ranks_the_stars(make_stars):
+    stars = add_stream(make_stars(8000), 100)
+    plain = score(stars, recipe=QUICK.model_copy(update={"dither": 0, "detail": 0, "floor": 0}))
+    np.testing.assert_array_equal(plain.rank_score, plain.log_r)
+    result = score(stars)
+    np.testing.assert_array_equal(result.log_r, plain.log_r)
+    assert np.std(result.rank_score - result.log_r) > QUICK.dither
 
 
 def test_a_floor_keeps_sparse_stars_out_of_the_top(make_stars):
@@ -73,7 +82,7 @@ def test_a_floor_keeps_sparse_stars_out_of_the_top(make_stars):
     for changes in ({"floor": 0, "pool_controls": False}, {}):
         recipe = load_recipe("anode", {"steps": 300} | changes)
         result = score_windows(stars, windows, recipe, threads=1)[1]
-        top = result.rows[np.argsort(-result.log_r)[:100]]
+        top = result.rows[np.argsort(-result.rank_score)[:100]]
         shares.append((stars.photometry[top, 0] < 15.8).mean())  # 5% of all stars
     assert shares[1] < 0.1 and shares[1] < shares[0] / 1.5
 

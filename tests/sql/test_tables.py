@@ -86,7 +86,7 @@ def test_each_roi_keeps_its_highest_scores(built):
         own = scores[scores.sr_id == roi.sr_id]
         own = own[(own.pm_across >= roi.pm_min) & (own.pm_across < roi.pm_max)]
         assert len(own) == roi.n_stars >= QUICK["roi.min_stars"]
-        best = own.sort_values(["log_r", "source_id"], ascending=[False, True]).head(100)
+        best = own.sort_values(["rank_score", "source_id"], ascending=[False, True]).head(100)
         assert set(top.source_id[top.roi_id == roi.roi_id]) == set(best.source_id)
 
 

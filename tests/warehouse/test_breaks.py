@@ -50,6 +50,7 @@ NEVER = {
     ("false_positive_rates", "bounded"),
     ("false_positive_rates", "n_best"),
     ("scores", "in_window"),
+    ("scores", "ranked"),
     ("stars", "max_abs_dec"),
     ("stars", "max_ra"),
     ("stars", "min_ra"),

@@ -155,12 +155,12 @@ def _retraining_graph(workspace: Workspace, retrained: Collection[int]) -> Graph
     """The search, with `scores` copied from the workspace for all but these regions."""
     chosen = pc.field("sr_id").isin(pa.array(sorted(retrained), pa.int64()))
 
-    def rescore(run: Run, stars: pa.Table, regions: pa.Table) -> list[Columns]:
+    def rescore(run: Run, stars: pa.Table, regions: pa.Table, footprint: pa.Table) -> list[Columns]:
         if not regions.num_rows:
             return [{}, {}]
         tables = (scores.SCORES, scores.TRAININGS)
         made: list[Columns] = []
-        fresh = scores.score_regions(run, stars, regions.filter(chosen))
+        fresh = scores.score_regions(run, stars, regions.filter(chosen), footprint)
         with open_snapshot(workspace.folder).connect(table.name for table in tables) as con:
             for table, columns in zip(tables, fresh, strict=True):
                 query = f"SELECT * FROM {table.name} WHERE patch_id = ?"

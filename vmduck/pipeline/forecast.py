@@ -27,7 +27,7 @@ from vmduck.warehouse.workspace import SKY, Workspace
 _BYTES_PER_STAR = {
     "patch_members": 5,
     "star_cuts": 8,
-    "scores": 13,
+    "scores": 22,
     "training_stars": 6,
 }
 _BYTES_PER_TILE_STAR = {"track_fits": 20}  # for each star of its patch

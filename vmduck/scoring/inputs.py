@@ -16,6 +16,7 @@ class TrainingStars:
     photometry: np.ndarray  # (N, k), k from 0 to 2
     searchable: np.ndarray  # (N,) bool: the stars to be scored
     radius: float  # deg, the edge of the disc that holds them
+    n_copies: int = 0  # the last rows, which only pad the disc
 
     def __post_init__(self) -> None:
         n = len(self.searchable)
@@ -54,3 +55,8 @@ class WindowScores:
     loss_outside: float
     loss_curve: np.ndarray  # (2, points) float32: inside, then outside, evenly spaced in steps
     attempts: int  # trainings of whichever flow needed more
+    lift: np.ndarray | float = 0.0  # what the floor, the detail and the dither add, to rank stars
+
+    @property
+    def rank_score(self) -> np.ndarray:
+        return (self.log_r + self.lift).astype(np.float32)

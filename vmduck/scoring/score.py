@@ -67,16 +67,17 @@ def score_windows(
 def _sharpen(
     contests: Sequence[Contest], stars: TrainingStars, recipe: Recipe, threads: int
 ) -> None:
-    """Add the fine detail, and each window's own noise."""
-    bonus = np.zeros(len(stars.pm))
+    """Add the fine detail, and each window's own noise, to what ranks the stars."""
+    real = slice(len(stars.pm) - stars.n_copies)
+    bonus = np.zeros(real.stop)
     if recipe.detail and contests:
         from vmduck.scoring.detail import detail_bonus
 
-        bonus = detail_bonus(stars.position, stars.pm, recipe.detail, threads)
+        bonus = detail_bonus(stars.position[real], stars.pm[real], recipe.detail, threads)
     for contest in contests:
         result, rng = contest.result, np.random.default_rng((contest.window.seed, 2))
         noise = rng.normal(0, recipe.dither, len(result.rows))
-        result.log_r = (result.log_r + bonus[result.rows] + noise).astype(np.float32)
+        result.lift = result.lift + bonus[result.rows] + noise
 
 
 def _compare_flows(
@@ -95,8 +96,9 @@ def _compare_flows(
         contests, fits[::2], fits[1::2], outside, strict=True
     ):
         result, floor = contest.result, _floor(contest, background, recipe.floor)
-        log_r = np.logaddexp(signal.log_prob, floor) - np.logaddexp(background, floor)
-        result.log_r = log_r.astype(np.float32)
+        result.log_r = (signal.log_prob - background).astype(np.float32)
+        floored = np.logaddexp(signal.log_prob, floor) - np.logaddexp(background, floor)
+        result.lift = floored - result.log_r if recipe.floor else 0.0
         result.loss_curve = np.stack([loss_curve(signal), loss_curve(control)])
         result.loss_inside, result.loss_outside = result.loss_curve[:, -1].tolist()
         result.attempts = max(signal.job.attempt, control.job.attempt)

@@ -44,6 +44,9 @@ class Recipe(BaseModel):
     features: Literal["gaussian", "standard"] = Field(
         default="gaussian", description="Map features to a Gaussian, or only shift and scale them."
     )
+    pad: bool = Field(
+        default=False, description="Train on copies of stars where the catalogue has none."
+    )
     blocks: int = Field(
         default=5, ge=1, le=50, description="Affine autoregressive blocks in a flow."
     )
@@ -75,15 +78,18 @@ class Recipe(BaseModel):
         default=0.0,
         ge=0,
         lt=1,
-        description="Add to both densities the background's value at this quantile (anode).",
+        description="To rank stars, both densities gain the background's at this quantile (anode).",
     )
     detail: float = Field(
         default=0.0,
         ge=0,
-        description="The ln L above which an excess in a small box raises scores; 0 for none.",
+        description="The ln L above which an excess in a small box raises ranks; 0 for none.",
     )
     dither: float = Field(
-        default=0.0, ge=0, le=10, description="Gaussian noise that each window adds to its scores."
+        default=0.0,
+        ge=0,
+        le=10,
+        description="Gaussian noise that each window adds to `rank_score`.",
     )
     average_epochs: int = Field(
         default=1,

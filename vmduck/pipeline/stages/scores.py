@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.pipeline.stages.arrays import derived_seed, floats, stack
+from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.warehouse.progress import duration
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
@@ -24,7 +25,8 @@ SCORES = Table.declare(
         source_id BIGINT -- The star
         patch_id BIGINT -- Their patch
         pm_across FLOAT -- The proper motion that does not define the region [mas/yr]
-        log_r FLOAT -- ln(p_SR / p_background), with `model.detail` and `model.dither`
+        log_r FLOAT -- ln(p_SR / p_background)
+        rank_score FLOAT -- What ranks it: `log_r` with `model.floor`, `detail` and `dither`
     """,
 )
 
@@ -59,15 +61,23 @@ def flow_inputs(stars: pa.Table) -> "TrainingStars":
     )
 
 
-def score_regions(run: Run, stars: pa.Table, regions: pa.Table) -> list[Columns]:
+def score_regions(
+    run: Run, stars: pa.Table, regions: pa.Table, footprint: pa.Table
+) -> list[Columns]:
     if not (stars.num_rows and regions.num_rows):
         return [{}, {}]
     from vmduck.scoring.inputs import Window
+    from vmduck.scoring.padding import padded
     from vmduck.scoring.score import estimate_seconds, score_windows
     from vmduck.settings.recipe import Recipe
 
     recipe = Recipe(**run.section("model"))
     inputs, rows = flow_inputs(stars), regions.to_pylist()
+    if recipe.pad:
+        sky = read_footprint(footprint)
+        near = run.settings["fiducial.radius"] + run.settings["training.radius_margin"]
+        radius = sky.radius if recipe.train_on == "all" else min(near, sky.radius)
+        inputs = padded(inputs, sky.at, radius)
     windows = [
         Window(
             axis=AXES.index(row["axis"]),
@@ -96,6 +106,7 @@ def score_regions(run: Run, stars: pa.Table, regions: pa.Table) -> list[Columns]
             "source_id": source_id[result.rows],
             "pm_across": inputs.pm[result.rows, 1 - window.axis],
             "log_r": result.log_r,
+            "rank_score": result.rank_score,
         }
         for row, window, result in zip(rows, windows, results, strict=True)
     )
@@ -117,8 +128,9 @@ scoring_step = python_step(
     reads={
         "stars": "SELECT * FROM training_stars ORDER BY source_id",
         "regions": "SELECT * FROM search_regions ORDER BY sr_id",
+        "footprint": "SELECT * FROM footprints",
     },
-    settings=["model", "seed"],
-    version=5,
+    settings=["model", "seed", "fiducial.radius", "training.radius_margin"],
+    version=6,
 )
 scores = scoring_step(score_regions)
