@@ -123,6 +123,8 @@ def _recovery(results, table):
         ]
         hits = [rows for rows in owned if rows]
         found[f"{label} of {FEWEST_STARS} or more stars: found"] = f"{len(hits)} of {len(owned)}"
+        near = sum(rows[0]["edge_deg"] < EDGE_DEG for rows in hits)
+        found[f"{label}: near the edge, and inside"] = f"{near}, {len(hits) - near}"
         found[f"{label}: found as one row"] = sum(len(rows) == 1 for rows in hits)
         found[f"{label}: rows for each"] = np.mean([len(rows) for rows in hits]) if hits else None
         for share in ("purity", "completeness"):

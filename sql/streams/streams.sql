@@ -23,7 +23,7 @@ shapes AS (
 SELECT
     stream_id::BIGINT AS stream_id,  -- The stream; 1 is the most significant
     sigma::DOUBLE AS sigma,  -- Significance
-    (sigma > $stream_min_sigma)::BOOLEAN AS significant,  -- Passes the paper's final cut
+    (sigma > threshold)::BOOLEAN AS significant,  -- Passes the paper's final cut: see `stream_alarms`
     n_stars::BIGINT AS n_stars,  -- Distinct line stars
     n_patches::BIGINT AS n_patches,  -- Patches that found it
     ra::DOUBLE AS ra,  -- Right ascension of its middle, where phi1 = 0 [deg]
@@ -32,7 +32,10 @@ SELECT
     pole_dec::DOUBLE AS pole_dec,  -- Declination of that pole [deg]
     length::DOUBLE AS length,  -- Extent of its stars in phi1 [deg]
     pmra::DOUBLE AS pmra,  -- Median proper motion in RA, times cos Dec [mas/yr]
-    pmdec::DOUBLE AS pmdec  -- Median proper motion in Dec [mas/yr]
+    pmdec::DOUBLE AS pmdec,  -- Median proper motion in Dec [mas/yr]
+    expected_false::DOUBLE AS expected_false,  -- False rows expected at this σ or above, in all the searched sky
+    caveat::VARCHAR AS caveat  -- Why σ cannot be trusted; NULL if it can
 FROM pieces
 JOIN shapes USING (stream_id)
 JOIN stream_frames USING (stream_id)
+JOIN stream_alarms USING (stream_id)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmduck.catalogs.cells import CELL_SQL, cells_within
+from vmduck.pipeline.noise import THIN_STARS
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.workspace import Manifest
@@ -18,7 +19,6 @@ _MEASURED = "limits_measured"  # in `meta`
 
 _PAPER = Settings()
 _TYPICAL_STARS = 800_000  # in a whole patch of Gaia at high latitude
-_THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth of the patch
 _LEAST = {"search.min_stars": 400, "roi.min_stars": 50}  # to train a flow, and to see a line
 _WIDTHS = (4.0, 3.0, 2.0, 1.5, 1.0, 0.5)  # mas/yr
 _DRIFT = 1.5  # a patch keeps its limits until its stars or their span change by this factor
@@ -48,7 +48,7 @@ def scaled_limits(n_stars: int, span: float, settings: Settings) -> dict[str, fl
     scaled: dict[str, float] = {}
     if not n_stars:
         return scaled
-    if n_stars < _THIN_STARS:
+    if n_stars < THIN_STARS:
         for key, least in _LEAST.items():
             section = key.partition(".")[0]
             if "min_stars" not in getattr(settings, section).model_fields_set:
@@ -85,8 +85,7 @@ def scaling_warnings(manifest: Manifest, values: Mapping[str, Any]) -> list[str]
     where = "The patch has" if total == 1 else f"{len(own)} of the {total} patches have"
     return [
         f"{where} too few stars or too narrow a range of proper motions for the paper's windows, "
-        f"so these were scaled: {', '.join(changes)}. The paper's cut on σ was not set for such "
-        "values. Use --set to choose your own."
+        f"so these were scaled: {', '.join(changes)}. Use --set to choose your own."
     ]
 
 
@@ -121,7 +120,7 @@ def _measure(snapshot: Snapshot, manifest: Manifest, settings: Settings) -> dict
             then and all(a / _DRIFT <= b <= a * _DRIFT for a, b in zip(then, now, strict=True))
         ):
             known[name] = now
-        elif now[0] >= _THIN_STARS and now[1] >= 2 * _PAPER.search.width:
+        elif now[0] >= THIN_STARS and now[1] >= 2 * _PAPER.search.width:
             known[name] = now  # a patch that has filled up takes the paper's values at once
     patches = dict(sorted(known.items()))
     manifest.meta[_MEASURED] = {"cuts": cuts, "stars": stars, "patches": patches}

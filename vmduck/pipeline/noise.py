@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +14,13 @@ from vmduck.settings.resources import MODELS_DIR
 from vmduck.settings.sections import CandidateSection
 
 if TYPE_CHECKING:
+    from vmduck.search.tracks.false_alarms import Noise
     from vmduck.search.tracks.hazards import NoiseModel
 
 DEFAULT_NOISE = "vmduck's simulated skies"
-NOISE_FILE = MODELS_DIR / "noise.json"
+NOISE_FILE, STREAM_NOISE_FILE = MODELS_DIR / "noise.json", MODELS_DIR / "stream_noise.json"
 
+THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth of the patch
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
@@ -55,6 +58,27 @@ def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "Nois
     conditions = sky["conditions"] or np.full((len(sky["significances"]), N_CONDITIONS), np.nan)
     n_discs = sky["n_discs"] or sky["n_patches"]
     return NoiseModel.fitted(sky["significances"], conditions, n_discs, prior)
+
+
+@cache
+def default_stream_noise(patches: Literal["full", "thin"]) -> "Noise":
+    from vmduck.search.tracks.false_alarms import Noise
+
+    sky = json.loads(STREAM_NOISE_FILE.read_text(encoding="utf-8"))[patches]
+    sigmas = np.array(sky["stream_sigmas"])
+    return Noise(sigmas, sky["n_patches"], tail_from=float(np.median(sigmas)))
+
+
+def stream_noise_of(sky: Mapping[str, Any], least_sigma: float) -> "Noise":
+    """`sky` is a row of `calibration_runs`, whose search kept nothing below `least_sigma`."""
+    usual = default_stream_noise("full")
+    return replace(
+        usual,
+        significances=np.array(sky["stream_sigmas"], dtype=float),
+        n_patches=sky["n_patches"],
+        prior_scale=usual.scale,
+        tail_from=max(usual.tail_from, least_sigma),
+    )
 
 
 def disc_shares(patches: pa.Table, radius: float) -> np.ndarray:

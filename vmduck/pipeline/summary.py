@@ -9,26 +9,38 @@ from vmduck.pipeline.noise import DEFAULT_NOISE
 from vmduck.pipeline.searched import Account, search_account
 from vmduck.query.display import Block, Rows
 from vmduck.settings.file import SettingsFile
+from vmduck.warehouse.queries import Query
 from vmduck.warehouse.snapshot import Snapshot
 
 _SHOWN = 20
 _FUNNEL = ("patches", "search_regions", "rois", "protoclusters", "protostreams", "compact_objects")
 
-_STREAMS = """
+_EXPECTED_FALSE = (
+    "if(expected_false < 0.001, '<0.001', printf('%.2g', expected_false)) AS expected_false"
+)
+_STREAMS = f"""
     SELECT
         stream_id, round(sigma, 1) AS sigma, if(significant, 'yes', 'no') AS significant,
+        {_EXPECTED_FALSE},
         n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec, round(length, 1) AS length,
         round(pmra, 1) AS pmra, round(pmdec, 1) AS pmdec
-    FROM streams ORDER BY stream_id
+    FROM streams
 """
-_CANDIDATES = """
+_BORNE_OUT = f"""
+    SELECT *, coalesce(
+        (SELECT string_agg(candidate_id, ', ' ORDER BY n_shared DESC, candidate_id)
+        FROM stream_candidates WHERE stream_id = shown.stream_id), 'none'
+    ) AS candidate
+    FROM ({_STREAMS}) AS shown
+"""
+_CAVEATS = "SELECT caveat, count(*) FROM stream_alarms WHERE caveat IS NOT NULL GROUP BY caveat"
+_CANDIDATES = f"""
     SELECT
-        candidate_id, designation, round(significance, 1) AS significance,
-        if(expected_false < 0.001, '<0.001', printf('%.2g', expected_false)) AS expected_false,
+        candidate_id, designation, round(significance, 1) AS significance, {_EXPECTED_FALSE},
         round(n_stars)::INTEGER AS n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec,
         round(length, 1) AS length, round(width, 2) AS width, round(pmra, 1) AS pmra,
         round(pmdec, 1) AS pmdec, if(is_clump, 'clump', 'stream') AS shape
-    FROM candidates ORDER BY candidate_id
+    FROM candidates
 """
 
 
@@ -42,7 +54,7 @@ def search_summary(folder: Path, until: str | None = None) -> Iterator[Block]:
     account = search_account(snapshot)
     yield "\n".join(account.sentences)
     if _rows(snapshot, "streams"):
-        yield from _top(snapshot, "streams", "Streams, as the paper defines them", _STREAMS)
+        yield from _streams(snapshot, with_candidates=until is None)
     elif not account.patches_with_lines:
         yield "\n`streams` is empty because the line search did not run."
     else:
@@ -50,6 +62,19 @@ def search_summary(folder: Path, until: str | None = None) -> Iterator[Block]:
         yield f"\nNo streams. {why_no_streams(snapshot, values)}"
     if until is None:
         yield from _candidates(snapshot, account)
+
+
+def _streams(snapshot: Snapshot, *, with_candidates: bool) -> Iterator[Block]:
+    query = _BORNE_OUT if with_candidates else _STREAMS
+    yield from _top(snapshot, "streams", "Streams, as the paper defines them", query)
+    with snapshot.connect(["stream_alarms"]) as con:
+        [(cut, sky)] = con.sql(
+            "SELECT min(threshold), min(calibration) FROM stream_alarms"
+        ).fetchall()
+        caveats = con.sql(_CAVEATS).fetchall()
+    yield f"A significant stream has σ above {cut:.3g}. False rows were counted in {sky}."
+    for caveat, count in caveats:
+        yield f"The σ of {count} of these rows cannot be trusted. {caveat}"
 
 
 def _candidates(snapshot: Snapshot, account: Account) -> Iterator[Block]:
@@ -76,6 +101,6 @@ def _rows(snapshot: Snapshot, table: str) -> int:
 def _top(snapshot: Snapshot, table: str, title: str, query: str) -> Iterator[Block]:
     total = _rows(snapshot, table)
     yield f"\n{title}{f' (the first {_SHOWN} of {total})' if total > _SHOWN else ''}:"
-    with snapshot.connect([table]) as con:
-        top = con.sql(query).limit(_SHOWN)
+    with snapshot.connect(Query.parse(query).inputs) as con:
+        top = con.sql(f"{query} ORDER BY 1 LIMIT {_SHOWN}")
         yield Rows.of(top)

@@ -138,4 +138,5 @@ def _resolved(settings: Settings, folder: Path) -> dict[str, Any]:
         name = str(folder / name)
     recipe = load_recipe(name, settings.model.model_extra or {})
     nested = settings.model_dump(mode="json") | {"model": recipe.model_dump(exclude_none=True)}
+    nested["stream"]["min_sigma_is_set"] = "min_sigma" in settings.stream.model_fields_set
     return flatten(nested) | resolved_source(settings.dust, folder)

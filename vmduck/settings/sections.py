@@ -176,7 +176,11 @@ class LinkSection(Section):
 class StreamSection(Section):
     """Section 4.3."""
 
-    min_sigma: float = _setting(8.86, "A stream above this is `significant`", ge=0)
+    min_sigma: float = _setting(
+        8.86,
+        "A stream above this is `significant`. If unset, false streams may raise it",
+        ge=0,
+    )
 
 
 class TrackSection(Section):

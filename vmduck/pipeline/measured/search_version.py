@@ -6,7 +6,7 @@ import re
 from vmduck.files import checksum
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, INJECTION_RUNS, STABILITY_RUNS
 from vmduck.pipeline.naming.tables import CANDIDATE_NAMES
-from vmduck.pipeline.noise import NOISE_FILE
+from vmduck.pipeline.noise import NOISE_FILE, STREAM_NOISE_FILE
 from vmduck.warehouse.graph import Graph
 
 # The tables that each experiment reads its results from.
@@ -25,7 +25,7 @@ def search_version(graph: Graph, table: str) -> str:
     """
     steps = [s for s in graph.needed_for(_MEASURED_FROM[table]) if s.name != CANDIDATE_NAMES.name]
     text = "\n".join(sorted(f"{step.name} {step.definition}" for step in steps))
-    text = text.replace(checksum(NOISE_FILE), "")
+    text = text.replace(checksum(NOISE_FILE), "").replace(checksum(STREAM_NOISE_FILE), "")
     for name, body in reversed(_MACRO.findall(graph.macro_definition)):  # each calls earlier ones
         if re.search(rf"\b{name} \(", text):
             text += f"\n{name} {body}"

@@ -11,9 +11,10 @@ from duckdb import DuckDBPyConnection
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.lines import line_finder
 from vmduck.results.report.area import patch_frame
-from vmduck.results.report.results import SAME_SHARE, Result
+from vmduck.results.report.results import Result
 from vmduck.search.lines.hough import LineFinder
 
+_SAME_SHARE = 0.25  # as in `stream_candidates`
 _PROTOCLUSTERS = f"""
     WITH likely AS (
         SELECT *, count(*) OVER (PARTITION BY candidate_id) AS size
@@ -27,7 +28,7 @@ _PROTOCLUSTERS = f"""
         SELECT 'candidate' AS kind, candidate_id AS result_id, protocluster_id, count(*) AS shared
         FROM likely JOIN line_stars USING (source_id)
         GROUP BY candidate_id, protocluster_id
-        HAVING shared >= greatest(3, {SAME_SHARE} * min(least(likely.size, line_stars.size)))
+        HAVING shared >= greatest(3, {_SAME_SHARE} * min(least(likely.size, line_stars.size)))
         UNION ALL
         SELECT 'stream', stream_id, protostream_id, 0 FROM stream_protostreams
     )

@@ -10,8 +10,6 @@ from duckdb import DuckDBPyConnection
 from vmduck.geometry import GreatCircle
 from vmduck.results.orbiting import REMARKS
 
-SAME_SHARE = 0.25  # of the smaller result's members; chance crossings share a few percent
-
 _RESULTS = f"""
     WITH results AS (
         SELECT 'candidate' AS kind, candidate_id AS result_id, true AS significant, *
@@ -40,17 +38,7 @@ MEMBERS = """(
     SELECT 'stream', stream_id, source_id, 1, ra, "dec", pmra, pmdec, phi1, phi2
     FROM stream_members
 )"""
-_SAME = f"""
-    WITH likely AS (
-        SELECT *, count(*) OVER (PARTITION BY kind, result_id) AS size
-        FROM {MEMBERS} WHERE is_likely(probability)
-    )
-    SELECT a.kind, a.result_id, b.kind, b.result_id, count(*) AS shared
-    FROM likely a JOIN likely b ON a.source_id = b.source_id AND a.kind <> b.kind
-    GROUP BY a.kind, a.result_id, b.kind, b.result_id
-    HAVING shared >= {SAME_SHARE} * min(least(a.size, b.size))
-    ORDER BY shared DESC, b.result_id
-"""
+_SAME = "FROM stream_candidates ORDER BY n_shared DESC, stream_id, candidate_id"
 
 
 @dataclass
@@ -119,7 +107,9 @@ def load_results(con: DuckDBPyConnection) -> list[Result]:
     for row in records(con, _RESULTS):
         key = row["kind"], row["result_id"]
         results[key] = Result(*key, row, groups.get(key, members[:0]), tracks.get(key, points[:0]))
-    for kind, number, other_kind, other, shared in con.sql(_SAME).fetchall():
-        if (kind, number) in results and (other_kind, other) in results:
-            results[kind, number].same.append((results[other_kind, other], shared))
+    for stream_id, candidate_id, shared in con.sql(_SAME).fetchall():
+        stream, fit = results.get(("stream", stream_id)), results.get(("candidate", candidate_id))
+        if stream and fit:
+            stream.same.append((fit, shared))
+            fit.same.append((stream, shared))
     return list(results.values())

@@ -47,10 +47,11 @@ class Noise:
     significances: np.ndarray
     n_patches: float
     prior_scale: float | None = None  # steadies the tail of a small sample
+    tail_from: float = _TAIL_FROM  # the power law is fitted to those above it
 
     @property
     def scale(self) -> float:
-        excess = np.log(self._tail() / _TAIL_FROM)
+        excess = np.log(self._tail() / self.tail_from)
         if self.prior_scale is None:
             return float(excess.mean())
         return float(excess.sum() + _PRIOR_FITS * self.prior_scale) / (len(excess) + _PRIOR_FITS)
@@ -59,13 +60,13 @@ class Noise:
         """False fits at or above each significance: those seen, or the fitted tail if larger."""
         significance = np.asarray(significance, dtype=float)
         seen = len(self.significances) - np.searchsorted(np.sort(self.significances), significance)
-        excess = np.log(np.maximum(significance / _TAIL_FROM, 1))
+        excess = np.log(np.maximum(significance / self.tail_from, 1))
         return np.maximum(seen, self._n_tail * np.exp(-excess / self.scale)) / self.n_patches
 
     def threshold(self, false_per_patch: float) -> float:
         """The significance above which no more false fits than this are expected."""
         allowed = false_per_patch * self.n_patches
-        tail = _TAIL_FROM * max(self._n_tail / allowed, 1) ** self.scale
+        tail = self.tail_from * max(self._n_tail / allowed, 1) ** self.scale
         too_many = np.sort(self.significances)[::-1][int(allowed) :]
         return float(max([tail, *too_many[:1]]))
 
@@ -75,4 +76,4 @@ class Noise:
         return float(poisson_limit(len(self._tail())))
 
     def _tail(self) -> np.ndarray:
-        return self.significances[self.significances > _TAIL_FROM]
+        return self.significances[self.significances > self.tail_from]
