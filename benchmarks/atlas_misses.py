@@ -10,11 +10,11 @@ from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.noise import default_noise, default_threshold
 from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.pipeline.stages.star_arrays import as_stars
-from vmduck.search.tracks.whole.following import Follower
-from vmduck.search.tracks.whole.refining import from_members, maximised
-from vmduck.search.tracks.whole.sequence import Limits
-from vmduck.search.tracks.whole.significance import score
-from vmduck.search.tracks.whole.stream import Grown
+from vmduck.search.tracks.model.fit import from_members, maximised
+from vmduck.search.tracks.model.photometry import PhotometryPrior
+from vmduck.search.tracks.model.significance import score
+from vmduck.search.tracks.model.stream import StreamFit
+from vmduck.search.tracks.whole.follower import Follower
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.table import File
 
@@ -39,11 +39,17 @@ def true_fits(job):
     if len(searched) < _FEWEST:
         return listed, len(searched), 0.0, 0.0, default_threshold()
     colours = usual.track.min_colour, usual.track.max_colour
-    true = _true(searched, Limits.within_cuts(usual.fiducial.max_g, colours))
+    true = _true(searched, PhotometryPrior.within_cuts(usual.fiducial.max_g, colours))
     fits = Follower(read, usual.growth.max_gap, 0.0)((true, []))
     scores = [_score(true, read(true.stream.lane(_FLANK, 0))), max([0, *(f.score for f in fits)])]
     stream = true.stream
-    conditions = [np.nan, np.nan, stream.width, stream.pace - 3, stream.dispersion[0] / stream.pace]
+    conditions = [
+        np.nan,
+        np.nan,
+        stream.profile.width_deg,
+        stream.motion.scale_masyr - 3,
+        stream.motion.dispersion_masyr[0] / stream.motion.scale_masyr,
+    ]
     (threshold,) = default_noise().thresholds(usual.candidate.false_per_patch, conditions)
     return listed, len(searched), *np.sqrt(np.maximum(scores, 0)).round(1).tolist(), threshold
 
@@ -51,10 +57,10 @@ def true_fits(job):
 def _true(stars, limits):
     p = np.ones(len(stars))
     stream = from_members(stars, p, 0.5, 0.2, limits)
-    ribbon = stars.seen_from(stream.frame)
+    framed = stars.seen_from(stream.frame)
     for _ in range(6):
-        stream = maximised(stream, ribbon, stream.terms(ribbon), p)
-    return Grown(stream, 0.0, stars, 0.9 * p)
+        stream = maximised(stream, framed, stream.terms(framed), p)
+    return StreamFit(stream, 0.0, stars, 0.9 * p)
 
 
 def _score(true, stars):

@@ -33,7 +33,7 @@ ROWS = f"""
         coalesce(owned, false) AS owned,
         if(owned, if(kind = 'structure', name, kind), 'false') AS verdict,
         if(owned, name, NULL) AS owner,
-        nullif(shared, 0) / members AS purity, inside / listed AS completeness,
+        shared, nullif(shared, 0) / members AS purity, inside / listed AS completeness,
         is_clump, length, width, sqrt(pmra ** 2 + pmdec ** 2) AS speed, label,
         {CONDITIONS} AS conditions,
         (SELECT arg_min(patch_id, angular_separation(fit.ra, fit.dec, p.ra, p.dec)) FROM patches p)

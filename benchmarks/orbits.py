@@ -33,10 +33,10 @@ from vmduck.dynamics.relations import satellites_of
 from vmduck.extinction import EXTINCTION
 from vmduck.pipeline.stages.orbit_inputs import MEMBERS, members_by_candidate
 from vmduck.pipeline.stages.star_arrays import as_stars
-from vmduck.search.tracks.whole.describing import describe
-from vmduck.search.tracks.whole.refining import from_members, maximised
-from vmduck.search.tracks.whole.sequence import Limits
-from vmduck.search.tracks.whole.stream import Grown
+from vmduck.search.tracks.model.fit import from_members, maximised
+from vmduck.search.tracks.model.photometry import PhotometryPrior
+from vmduck.search.tracks.model.stream import StreamFit
+from vmduck.search.tracks.whole.summary import describe
 from vmduck.settings.sections import Settings
 
 POTENTIAL = Settings().orbit.potential
@@ -56,11 +56,11 @@ def listed(name):
     )
     stars, p = as_stars(pa.Table.from_pandas(rows)), np.ones(len(rows))
     # The gradient in distance comes from the sequence, as a candidate's does.
-    stream = from_members(stars, p, 0.5, 0.2, Limits.within_cuts(21, (-0.4, 2.5)))
-    ribbon = stars.seen_from(stream.frame)
+    stream = from_members(stars, p, 0.5, 0.2, PhotometryPrior.within_cuts(21, (-0.4, 2.5)))
+    framed = stars.seen_from(stream.frame)
     for _ in range(12):
-        stream = maximised(stream, ribbon, stream.terms(ribbon), p)
-    whole = describe(Grown(stream, 0.0, stars, p))[0]
+        stream = maximised(stream, framed, stream.terms(framed), p)
+    whole = describe(StreamFit(stream, 0.0, stars, p))[0]
     columns = ["ra", "dec", "pm_error", "parallax", "parallax_error", "Vr", "d_orb"]
     ra, dec, pm_error, parallax, error, rv, distance = rows[columns].to_numpy().T
     members = Members(

@@ -31,10 +31,10 @@ def labelled(folder, labels="gd1/labelled_ids.csv"):
 def show_labelled_streams(con):
     show(
         con,
-        """SELECT stream_id, sigma, n_patches, length, count(*) AS members,
+        """SELECT stream_id, sigma, significant, n_patches, length, count(*) AS members,
             count(labels.source_id) AS labelled, labelled / members AS share
         FROM streams JOIN stream_members USING (stream_id) LEFT JOIN labels USING (source_id)
-        GROUP BY stream_id, sigma, n_patches, length ORDER BY stream_id""",
+        GROUP BY stream_id, sigma, significant, n_patches, length ORDER BY stream_id""",
     )
 
 

@@ -19,11 +19,11 @@ from vmduck.cli.output import print_rows
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.mock import frames
 from vmduck.pipeline.stages.targets import DETECTED_BELOW
+from vmduck.search.tracks.model.photometry import PhotometryPrior
 from vmduck.search.tracks.targeted.guesses import Target
-from vmduck.search.tracks.targeted.searching import search_target
-from vmduck.search.tracks.whole.sequence import Limits
+from vmduck.search.tracks.targeted.search import search_target
 
-LIMITS, TOLERANCE = Limits.within_cuts(20.2, (-0.4, 1.7)), 0.5
+LIMITS, TOLERANCE = PhotometryPrior.within_cuts(20.2, (-0.4, 1.7)), 0.5
 
 
 def rough_track(rng, name, centre):

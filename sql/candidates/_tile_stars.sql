@@ -59,7 +59,7 @@ thinned AS (
     SELECT reddened.*, least((SELECT max(allowance) FROM allowances) / n, 1) AS kept_share
     FROM reddened
     JOIN kinds USING (kind)
-    WHERE hash(source_id) % 1000000 < kept_share * 1000000
+    WHERE {lot} < kept_share
 ),
 
 passing AS (

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -13,7 +14,8 @@ from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.stages.lanes import AllStars, Dust
 from vmduck.pipeline.stages.searched_cells import SearchedStars
-from vmduck.search.tracks.whole.stars import ALONG, Lane
+from vmduck.pipeline.stages.tile_tables import LOT
+from vmduck.search.tracks.model.stars import ALONG, Lane
 from vmduck.warehouse.table import File
 
 
@@ -87,3 +89,10 @@ def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_
     assert wanted.sum() < n_read < 2.3 * wanted.sum() < len(stars)
     from_scratch = replace(read, paths=["not needed again"] * len(read.paths))(lane)
     np.testing.assert_equal(vars(from_scratch), vars(found))
+
+
+@pytest.mark.parametrize("step", [1, 128, 2**35, -977])
+def test_thinning_keeps_its_share_of_any_run_of_ids(step):
+    ids = f"SELECT 4_000_000_000_000_000_000 + range * {step} AS source_id FROM range(20_000)"
+    lots = duckdb.sql(f"SELECT {LOT} AS lot FROM ({ids})").fetchnumpy()["lot"]
+    np.testing.assert_allclose(np.histogram(lots, 10, (0, 1))[0], 2000, rtol=0.07)

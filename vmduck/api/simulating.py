@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vmduck.api.calls import public
+from vmduck.api.stream_requests import requested_stream, stream_values
 from vmduck.api.values import positions, several
-from vmduck.api.wishes import stream_values, wished_stream
 from vmduck.errors import VmduckError
 from vmduck.query.display import Displayed
 
@@ -107,10 +107,12 @@ def simulate(
     check_range("--seed", seed, 0, 2**63 - 1)
 
     rng = np.random.default_rng(seed)
-    wishes = [stream_values(wish) for wish in several(stream)] + [{} for _ in range(streams)]
+    requests = [stream_values(request) for request in several(stream)] + [
+        {} for _ in range(streams)
+    ]
     stream_specs = [
-        wished_stream(rng, cones[i % len(cones)], {"name": f"stream-{i + 1}", **values})
-        for i, values in enumerate(wishes)
+        requested_stream(rng, cones[i % len(cones)], {"name": f"stream-{i + 1}", **values})
+        for i, values in enumerate(requests)
     ]
     cluster_specs = [
         random_cluster(

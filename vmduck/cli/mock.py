@@ -7,7 +7,7 @@ import typer
 
 from vmduck import api
 from vmduck.api.simulating import EXAMPLE_PATCH
-from vmduck.api.wishes import STREAM_KEYS
+from vmduck.api.stream_requests import STREAM_KEYS
 
 
 def mock(

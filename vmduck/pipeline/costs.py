@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
-    from vmduck.search.tracks.whole.stream import Grown
+    from vmduck.search.tracks.model.stream import StreamFit
 
 START_UP = 10.0  # by the clock: to load the libraries, plan, and sum up
 BUSY_SHARE, BUSY_ALONE = 0.94, 1.4  # of the cores; the cores that a lone patch keeps busy
@@ -65,21 +65,23 @@ def of_pieces(
     return float(np.sum(_growth(lengths, widths, crowding, scores))), float(np.sum(census))
 
 
-def of_growth(start: "Grown") -> float:
+def of_growth(start: "StreamFit") -> float:
     stream = start.stream
     score = start.score or np.inf  # the start of a join has none yet
-    return float(_growth(np.ptp(stream.ends), stream.width, crowding_of(start), score))
+    return float(_growth(np.ptp(stream.ends), stream.profile.width_deg, crowding_of(start), score))
 
 
-def of_breadth(start: "Grown") -> float:
+def of_breadth(start: "StreamFit") -> float:
     return 0.15 * crowding_of(start) / _CROWDING
 
 
-def of_census(start: "Grown") -> float:
-    return float(_refit(np.ptp(start.stream.ends), start.stream.width, crowding_of(start)))
+def of_census(start: "StreamFit") -> float:
+    return float(
+        _refit(np.ptp(start.stream.ends), start.stream.profile.width_deg, crowding_of(start))
+    )
 
 
-def crowding_of(fit: "Grown") -> float:
+def crowding_of(fit: "StreamFit") -> float:
     return float(np.average(fit.members.surface_density, weights=fit.p))
 
 

@@ -15,7 +15,7 @@ from vmduck.settings.sections import CandidateSection
 
 if TYPE_CHECKING:
     from vmduck.search.tracks.false_alarms import Noise
-    from vmduck.search.tracks.hazards import NoiseModel
+    from vmduck.search.tracks.noise_model import NoiseModel
 
 DEFAULT_NOISE = "vmduck's simulated skies"
 NOISE_FILE, STREAM_NOISE_FILE = MODELS_DIR / "noise.json", MODELS_DIR / "stream_noise.json"
@@ -24,7 +24,7 @@ THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth 
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
-# Of `fitted_streams`, in the order of `search.tracks.hazards`.
+# Of `fitted_streams`, in the order of `search.tracks.noise_model`.
 _SPEED = "sqrt(pmra ** 2 + pmdec ** 2)"
 CONDITIONS = f"[crowding, track_ebv, width, {_SPEED}, pm_dispersion / ({_SPEED} + 3)]"
 _POINTS = 400  # in a disc, to measure its overlaps
@@ -53,7 +53,7 @@ def default_noise() -> "NoiseModel":
 
 def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "NoiseModel":
     """`sky` is like a row of `calibration_runs`, where an old one has no area and no conditions."""
-    from vmduck.search.tracks.hazards import N_CONDITIONS, NoiseModel
+    from vmduck.search.tracks.noise_model import N_CONDITIONS, NoiseModel
 
     conditions = sky["conditions"] or np.full((len(sky["significances"]), N_CONDITIONS), np.nan)
     n_discs = sky["n_discs"] or sky["n_patches"]

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from vmduck.search.tracks.clumps import clump_of
-from vmduck.search.tracks.crowds import thinned
-from vmduck.search.tracks.evidence import Evidence
-from vmduck.search.tracks.field import COLUMNS, Visibility, sort_key
-from vmduck.search.tracks.model import Seed, Track, polynomial
-from vmduck.search.tracks.patch import find_tracks
-from vmduck.search.tracks.restarts import restarts
-from vmduck.search.tracks.tails import tail_seeds
+from vmduck.search.tracks.pieces.clumps import clump_of
+from vmduck.search.tracks.pieces.crowds import thinned
+from vmduck.search.tracks.pieces.evidence import Evidence
+from vmduck.search.tracks.pieces.field import COLUMNS, Visibility, sort_key
+from vmduck.search.tracks.pieces.restarts import restarts
+from vmduck.search.tracks.pieces.tails import tail_seeds
+from vmduck.search.tracks.pieces.tile import find_tracks
+from vmduck.search.tracks.pieces.track import Seed, Track, polynomial
 
 CENTRES = (np.arange(100) + 0.5) * 0.2 - 10
 DISC = Visibility(10.0, 1.0 * (np.hypot(*np.meshgrid(CENTRES, CENTRES)) < 10), 20.0, (0.5, 1.0))
@@ -177,7 +177,7 @@ def test_thinning_a_crowd_keeps_the_sum_of_its_odds():
     stars, field = background(rng, 200_000), np.full((200_000, 12), np.nan, np.float32)
     field[:, :4], field[:, 4], field[:, 5:7] = stars[:, :4], ERROR**2, stars[:, 4:]
     field[:, 9], field[:, 10] = norm.pdf(stars[:, 2:4], scale=5).prod(axis=1), 30_000
-    rows, fewer = thinned(field, DISC)
+    rows, fewer = thinned(field, DISC, 0)
     track = Track.from_seed(Seed(0.0, 0.0, -10, 10, 2.0, 0.0, 0.0, 1.0), DISC)
     whole, part = (track.terms(stars, DISC) for stars in (field, fewer))
     assert len(rows) < 0.6 * len(field)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.stats import norm
 
-from vmduck.search.tracks.field import Visibility, sort_key
-from vmduck.search.tracks.scan import scan
+from vmduck.search.tracks.pieces.field import Visibility, sort_key
+from vmduck.search.tracks.pieces.scan import scan
 
 RADIUS, N_FIELD, N_STREAM, MOTION = 3.0, 100_000, 250, (6, -5)
 
@@ -29,5 +29,5 @@ def test_a_rich_stream_of_ordinary_stars_is_the_best_line_in_a_crowd(monkeypatch
         return lines[there, 0].max(initial=0), lines[:, 0].max()
 
     own, best = best_on_the_stream()
-    monkeypatch.setattr("vmduck.search.tracks.scan._RICHER", np.inf)
+    monkeypatch.setattr("vmduck.search.tracks.pieces.scan._RICHER", np.inf)
     assert own == best > best_on_the_stream()[0] + 1

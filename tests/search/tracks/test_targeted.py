@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.search.tracks.whole.test_whole_streams import LIMITS, TOY, as_stars, field, stream
-from vmduck.search.tracks.targeted import searching
 from vmduck.search.tracks.targeted.guesses import Target
+from vmduck.search.tracks.targeted.search import search_target
 
 
 def search(seed, density, along, span=(-8, 8), path=(0,)):
@@ -15,12 +15,12 @@ def search(seed, density, along, span=(-8, 8), path=(0,)):
     y = 0 * x + 0.3 * (len(x) > 1)
     points = [*TOY.to_sky(x, y), *TOY.unrotate_pm(x, y, 6.3 + 0.04 * x, -5 + 0 * x)]
     target = Target(np.column_stack(points), 0.5, 0.5, LIMITS)
-    return searching.search_target(target, stars.take(target.lane().holds(stars.direction)), seed)
+    return search_target(target, stars.take(target.lane().holds(stars.direction)), seed)
 
 
 @pytest.fixture(autouse=True)
 def few_copies(monkeypatch):
-    monkeypatch.setattr(searching, "COPIES", 12)
+    monkeypatch.setattr("vmduck.search.tracks.targeted.search.COPIES", 12)
 
 
 def test_an_upper_limit_lies_above_the_true_density_but_not_far():

@@ -21,7 +21,7 @@ from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run
 
 if TYPE_CHECKING:
-    from vmduck.search.tracks.whole.assembling import Found
+    from vmduck.search.tracks.whole.assembly import Detection
 
 # A catalogue may stop short of the cuts.
 LIMITS = f"""
@@ -78,7 +78,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=14,
+    version=15,
 )
 @one_blas_thread()
 def fitted_streams(
@@ -89,25 +89,27 @@ def fitted_streams(
     from vmduck.pipeline.stages.fit_batches import FitBatches
     from vmduck.pipeline.stages.lanes import AllStars, Dust
     from vmduck.pipeline.stages.searched_cells import SearchedStars
-    from vmduck.search.tracks.whole.assembling import assemble
+    from vmduck.search.tracks.whole.assembly import assemble
     from vmduck.search.tracks.whole.breadth import NARROW, Breadth, with_breadths
     from vmduck.search.tracks.whole.census import Census
-    from vmduck.search.tracks.whole.completing import complete
-    from vmduck.search.tracks.whole.following import Follower
+    from vmduck.search.tracks.whole.follower import Follower
+    from vmduck.search.tracks.whole.members import complete
 
     growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
     searched = SearchedStars.of(run.files["searched_stars"], run.scratch)
     batches = FitBatches(run)
     follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
     pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
-    traits = [(one.score, one.grown.stream.width, costs.crowding_of(one.grown)) for one in pieces]
+    traits = [
+        (one.score, one.fit.stream.profile.width_deg, costs.crowding_of(one.fit)) for one in pieces
+    ]
     scores, piece_widths, crowding = np.reshape(traits, (-1, 3)).T
     of_growth, of_census = costs.of_pieces(scores, piece_widths, crowding, above)
     grow_all = batches.phase(follower, costs.of_growth, of_growth, of_census)
     found = assemble(pieces, grow_all, floor, growth["max_gap"])
-    wide = [k for k, one in enumerate(found) if one.grown.stream.width >= NARROW]
+    wide = [k for k, one in enumerate(found) if one.fit.stream.profile.width_deg >= NARROW]
     measure = batches.phase(Breadth(searched), costs.of_breadth, 0, of_census)
-    widths = dict(zip(wide, measure([(found[k].grown, []) for k in wide]), strict=True))
+    widths = dict(zip(wide, measure([(found[k].fit, []) for k in wide]), strict=True))
     found = with_breadths(found, [widths.get(k) for k in range(len(found))])
     found = [replace(one, surroundings=_surroundings(one)) for one in found]
 
@@ -119,7 +121,7 @@ def fitted_streams(
     )
     seed = derived_seed(run.settings["seed"], "census")
     census = Census(every_star, growth["max_gap"], seed, run.threads)
-    chosen = [one.grown for one in found if one.score > above and not one.breadth]
+    chosen = [one.fit for one in found if one.score > above and not one.breadth]
     refit_all = batches.phase(census, costs.of_census, sum(map(costs.of_census, chosen)), 0)
     found = complete(found, refit_all, above, floor)
     return _tables(
@@ -127,46 +129,48 @@ def fitted_streams(
     )
 
 
-def _pieces(fits: pa.Table, members: pa.Table) -> list["Found"]:
+def _pieces(fits: pa.Table, members: pa.Table) -> list["Detection"]:
     from vmduck.pipeline.stages.star_arrays import as_stars
-    from vmduck.search.tracks.whole.assembling import Found
-    from vmduck.search.tracks.whole.refining import from_members
-    from vmduck.search.tracks.whole.sequence import Limits
-    from vmduck.search.tracks.whole.stream import Grown
+    from vmduck.search.tracks.model.fit import from_members
+    from vmduck.search.tracks.model.photometry import PhotometryPrior
+    from vmduck.search.tracks.model.stream import StreamFit
+    from vmduck.search.tracks.whole.assembly import Detection
 
     pieces, by_id = [], {fit["fit_id"]: fit for fit in fits.to_pylist()}
     for fit_id, rows in groups(members, "fit_id"):
         fit, stars, p = by_id[fit_id], as_stars(rows, rows), rows["probability"].to_numpy()
         if len(stars) >= 3:
-            limits = Limits.within_cuts(fit["max_g"], (fit["blue"], fit["red"]))
-            stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], limits)
-            pieces.append(Found(Grown(stream, fit["significance"] ** 2, stars, p), (fit_id,)))
+            prior = PhotometryPrior.within_cuts(fit["max_g"], (fit["blue"], fit["red"]))
+            stream = from_members(stars, p, fit["width"], fit["pm_dispersion"], prior)
+            pieces.append(
+                Detection(StreamFit(stream, fit["significance"] ** 2, stars, p), (fit_id,))
+            )
     return pieces
 
 
-def _surroundings(one: "Found") -> tuple[float, float]:
-    stars = one.grown.members
-    crowding, ebv = np.average([stars.surface_density, stars.ebv], axis=1, weights=one.grown.p)
+def _surroundings(one: "Detection") -> tuple[float, float]:
+    stars = one.fit.members
+    crowding, ebv = np.average([stars.surface_density, stars.ebv], axis=1, weights=one.fit.p)
     return float(crowding), float(ebv)
 
 
-def _tables(found: Sequence["Found"], patch_of: dict[int, int]) -> list[Columns]:
-    from vmduck.search.tracks.whole.describing import describe
+def _tables(found: Sequence["Detection"], patch_of: dict[int, int]) -> list[Columns]:
     from vmduck.search.tracks.whole.relations import structures
+    from vmduck.search.tracks.whole.summary import describe
 
     wide = [rank for rank, one in enumerate(found, start=1) if one.breadth]
     firsts: list[int] = []
     if wide:
-        firsts = structures([found[rank - 1].grown.stream for rank in wide]).tolist()
+        firsts = structures([found[rank - 1].fit.stream for rank in wide]).tolist()
     structure_of = {rank: wide[first] for rank, first in zip(wide, firsts, strict=True)}
     streams, members, tracks, owners = [], [], [], dict[int, int]()
     for rank, one in enumerate(found, start=1):
-        whole, stars, points = describe(one.grown)
+        whole, stars, points = describe(one.fit)
         own = {
             "candidate_id": rank,
             "significance": np.sqrt(one.score),
             "n_patches": len({patch_of[fit_id] for fit_id in one.fit_ids}),
-            "all_stars": one.grown.stream.sequence.limits.colours is None,
+            "all_stars": one.fit.stream.photometry.prior.colours is None,
             "structure_id": structure_of.get(rank, np.nan),
             "structure_width": one.breadth or np.nan,
             **dict(zip(("crowding", "track_ebv"), one.surroundings, strict=True)),

@@ -12,20 +12,22 @@ from typing import Any
 
 from vmduck.geometry import GreatCircle
 from vmduck.scoring.threads import one_blas_thread
-from vmduck.search.tracks.whole.curves import Curve
-from vmduck.search.tracks.whole.kernels import Neighbours
-from vmduck.search.tracks.whole.sequence import Limits
-from vmduck.search.tracks.whole.sequence import Sequence as StarSequence
-from vmduck.search.tracks.whole.stars import Lane, Ribbon, Stars
-from vmduck.search.tracks.whole.stream import Cocoon, Grown, Stream
+from vmduck.search.tracks.model.curves import Axis, Curve, CurvePrior
+from vmduck.search.tracks.model.kernels import Neighbours
+from vmduck.search.tracks.model.parallax import Parallax
+from vmduck.search.tracks.model.photometry import OwnPull, Photometry, PhotometryPrior
+from vmduck.search.tracks.model.profile import Profile
+from vmduck.search.tracks.model.proper_motion import ProperMotion
+from vmduck.search.tracks.model.stars import FramedStars, Lane, Stars
+from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.warehouse.checkpoints import Packed
 from vmduck.warehouse.table import Run
 
-Work = tuple[Grown, Sequence[Stream]]  # a start, and its rivals
+Work = tuple[StreamFit, Sequence[Stream]]  # a start, and its rivals
 
 _STORED = (
-    *(Grown, Stream, Cocoon, StarSequence, Limits, Curve, Neighbours),
-    *(Stars, Ribbon, Lane, GreatCircle),
+    *(StreamFit, Stream, Profile, ProperMotion, Parallax, Photometry, PhotometryPrior, OwnPull),
+    *(Neighbours, Curve, CurvePrior, Axis, Stars, FramedStars, Lane, GreatCircle),
 )
 _LONG_SECONDS = 3.0  # such fits start first, so that no worker is left with one at the end
 
@@ -38,7 +40,7 @@ class FitBatches:
         self._done = self._expected = self._later = 0.0
 
     def phase(
-        self, fit: Any, cost: Callable[[Grown], float], expected: float, later: float
+        self, fit: Any, cost: Callable[[StreamFit], float], expected: float, later: float
     ) -> Callable[[Sequence[Work]], list[Any]]:
         """A `map` of `fit`, a dataclass that gets its stars from its `read`.
 
@@ -47,7 +49,9 @@ class FitBatches:
         self._expected, self._later = expected, later
         return partial(self._batch, fit, cost)
 
-    def _batch(self, fit: Any, cost: Callable[[Grown], float], work: Sequence[Work]) -> list[Any]:
+    def _batch(
+        self, fit: Any, cost: Callable[[StreamFit], float], work: Sequence[Work]
+    ) -> list[Any]:
         assert self._run.checkpoints
         options = [getattr(fit, f.name) for f in fields(fit) if f.compare and f.name != "read"]
         results, todo = dict[int, Any](), {}
@@ -79,7 +83,7 @@ class FitBatches:
         self._run.progress(self._done / total)
 
 
-def _place(start: Grown) -> tuple[float, ...]:
+def _place(start: StreamFit) -> tuple[float, ...]:
     """In this order, one fit after another reads the same cells."""
     return tuple((3 * start.members.direction.mean(axis=0)).round())
 

@@ -18,8 +18,9 @@ from vmduck.extinction import CELLS_A_DEGREE
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.pipeline.stages.star_arrays import as_stars, directions
-from vmduck.search.tracks.whole.sampling import Wanted
-from vmduck.search.tracks.whole.stars import Lane, Stars, frame_angles
+from vmduck.pipeline.stages.tile_tables import LOT
+from vmduck.search.tracks.model.stars import Lane, Stars, frame_angles
+from vmduck.search.tracks.whole.selection import Wanted
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
 
@@ -29,7 +30,7 @@ _ERRORS = 4.0  # a star this far beyond a stream's parallax or motion is no memb
 _MOST_STARS = 2_500_000  # of every kind along one stream: about 3 GB while they are fitted
 
 _MOTIONS = ("pmra_low", "pmra_high", "pmdec_low", "pmdec_high")
-_NEAR = """
+_NEAR = f"""
     SELECT
         source_id, ra, dec, pmra, pmdec, parallax, phot_g_mean_mag, bp_rp,
         -- The errors of a bad solution are too small.
@@ -44,11 +45,11 @@ _NEAR = """
             greatest($pmra_low - pmra, pmra - $pmra_high, $pmdec_low - pmdec, pmdec - $pmdec_high)
                 < $errors * coalesce(pm_error, 1), 1, $share
         )::DOUBLE AS chance
-    FROM ({files}) AS star
+    FROM ({{files}}) AS star
     WHERE dec BETWEEN $south AND $north AND ra BETWEEN $west AND $east
         AND isfinite(pmra + pmdec)
         AND coalesce(parallax - $errors * coalesce(star.parallax_error, 1) < $parallax, true)
-        AND hash(source_id) % 1000000 < chance * 1000000
+        AND {LOT} < chance
     ORDER BY source_id
 """
 

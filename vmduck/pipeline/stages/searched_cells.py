@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.star_arrays import as_stars
 from vmduck.pipeline.stages.tile_tables import CELL_NSIDE
-from vmduck.search.tracks.whole.stars import Lane, Stars
+from vmduck.search.tracks.model.stars import Lane, Stars
 from vmduck.warehouse.table import File
 
 _AS_STORED = np.float32

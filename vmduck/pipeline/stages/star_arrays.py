@@ -7,10 +7,10 @@ from vmduck.extinction import COLOUR_EXCESS
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.search.tracks.astrometry import DISTANT, given_parallax, pm_errors
-from vmduck.search.tracks.whole.stars import Stars
+from vmduck.search.tracks.model.stars import Stars
 
 BACKGROUND = ("surface_density", "trait_density", "pm_density")
-_DOUBT = 0.1  # mas, over a member's true parallax
+_PARALLAX_SIGMA_MAS = 0.1  # of a member's true parallax
 _CORRELATIONS = ("rho_parallax_pmra", "rho_parallax_pmdec", "rho_pmra_pmdec")
 
 
@@ -27,7 +27,7 @@ def as_stars(
     )
     ratio = np.nan_to_num(ratio, nan=1.0).clip(0.1, 10)
     north = pm_errors(pm_error, parallax_error) * np.sqrt(2 / (1 + ratio**2))
-    pull = (parallax - expected) / np.hypot(parallax_error, _DOUBT)
+    pull = (parallax - expected) / np.hypot(parallax_error, _PARALLAX_SIGMA_MAS)
     shift, covariance = given_parallax(
         np.column_stack([ratio * north, north]),
         floats(rows, *_CORRELATIONS) * _trust(parallax_error),
@@ -55,5 +55,5 @@ def directions(rows: pa.Table) -> np.ndarray:
 
 def _trust(parallax_error: np.ndarray) -> np.ndarray:
     """(n, 3): a parallax tells less of its own error where its true value is as much in doubt."""
-    share = parallax_error / np.hypot(parallax_error, _DOUBT)
+    share = parallax_error / np.hypot(parallax_error, _PARALLAX_SIGMA_MAS)
     return np.column_stack([share, share, np.ones(len(share))])

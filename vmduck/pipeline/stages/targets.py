@@ -59,20 +59,20 @@ TARGET_MEMBERS = Table.declare(
     scans=["searched_stars"],
     settings=["seed"],
     per_patch=False,
-    version=4,
+    version=5,
 )
 def target_results(run: Run, targets: pa.Table, limits: pa.Table) -> list[Columns]:
     if not targets.num_rows:
         return [{}, {}]
     from vmduck.pipeline.stages.searched_cells import SearchedStars
+    from vmduck.search.tracks.model.photometry import PhotometryPrior
     from vmduck.search.tracks.targeted.guesses import Target
-    from vmduck.search.tracks.targeted.searching import search_target
-    from vmduck.search.tracks.whole.describing import describe
-    from vmduck.search.tracks.whole.sequence import Limits
+    from vmduck.search.tracks.targeted.search import search_target
+    from vmduck.search.tracks.whole.summary import describe
 
     read = SearchedStars.of(run.files["searched_stars"], run.scratch)
     max_g, blue, red = np.nan_to_num(floats(limits, "max_g", "blue", "red")[0], nan=20.0)
-    cuts = Limits.within_cuts(max_g, (blue, red))
+    cuts = PhotometryPrior.within_cuts(max_g, (blue, red))
     names, results, members = targets["target"].to_numpy(), [], []
     for k, name in enumerate(each := np.unique(names).tolist()):
         rows = targets.filter(names == name)

@@ -12,9 +12,9 @@ from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.pipeline.stages.star_arrays import as_stars, directions
 from vmduck.pipeline.tiles import Tile
 from vmduck.scoring.strata import Sample, stratified_densities
-from vmduck.search.tracks.field import Visibility, sort_key
-from vmduck.search.tracks.model import Seed
-from vmduck.search.tracks.tails import tail_seeds
+from vmduck.search.tracks.pieces.field import Visibility, sort_key
+from vmduck.search.tracks.pieces.tails import tail_seeds
+from vmduck.search.tracks.pieces.track import Seed
 from vmduck.warehouse.table import Run
 
 _ALL_TRAINED = 60_000  # stars. A fuller stratum's training sample grows as the root of its size.
@@ -61,7 +61,7 @@ class TileField:
     def with_background(
         self, run: Run, patch_id: int, members: np.ndarray, strips: np.ndarray
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The array that `search.tracks.field` describes, and its freshly fitted background."""
+        """The array that `pieces.field` describes, and its freshly fitted background."""
         rng = np.random.default_rng(derived_seed(run.settings["seed"], patch_id, "background"))
         keep = rng.random(len(members)) >= np.minimum(members, 0.99)
         x, y, pm_x = self.measured.T[:3]

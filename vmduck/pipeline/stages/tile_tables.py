@@ -4,6 +4,9 @@ from vmduck.warehouse.table import Table
 
 MIN_STARS = 300  # in a tile and its margin, to fit a background
 MIN_PROBABILITY = 0.01
+# Each star's own draw from [0, 1), for thinning: Knuth's multiplicative hash, modulo 2³¹ − 1.
+# DuckDB's hash() may change with its version.
+LOT = "(abs(source_id % 2147483647) * 1327217885 % 2147483647 / 2147483647)"
 CELL_NSIDE = 16  # cells are 3.7° across, or half a stream's lane
 
 TRACK_FITS = Table.declare(

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from vmduck.pipeline.stages.arrays import stack
+from vmduck.pipeline.stages.arrays import derived_seed, stack
 from vmduck.pipeline.stages.tile_tables import (
     CELL_NSIDE,
     FAINT_CLUMPS,
+    LOT,
     MIN_PROBABILITY,
     MIN_STARS,
     SEARCHED_STARS,
@@ -21,8 +22,9 @@ from vmduck.warehouse.table import Run
 
 _LEAST_DISCS = 0.5  # a narrow or ragged footprint has more lines than its area would give it
 
+_TILE_STARS = (SQL_DIR / "candidates" / "_tile_stars.sql").read_text(encoding="utf-8")
 # Some stars in the middle of each cluster or dwarf, with the columns of `track_stars`.
-_HOSTS = """
+_HOSTS = f"""
     SELECT
         spot_id, spot.phi AS spot_phi, spot.lam AS spot_lam, star.* EXCLUDE (phi, lam),
         coalesce(ebv, 0) AS map_ebv, NULL::FLOAT AS error_ratio, NULL::FLOAT AS rho_parallax_pmra,
@@ -33,7 +35,7 @@ _HOSTS = """
     LEFT JOIN reddening ON cell_phi = floor(spot.phi * $cells_a_degree)
         AND cell_lam = floor(spot.lam * $cells_a_degree)
     WHERE coalesce(phot_g_mean_mag < $fiducial_max_g, true)
-    QUALIFY row_number() OVER (PARTITION BY spot_id ORDER BY hash(source_id), source_id) <= 600
+    QUALIFY row_number() OVER (PARTITION BY spot_id ORDER BY {LOT}, source_id) <= 600
     ORDER BY spot_id, source_id
 """
 
@@ -45,7 +47,7 @@ _HOSTS = """
     FAINT_CLUMPS,
     reads={
         "hosts": _HOSTS,
-        "stars": (SQL_DIR / "candidates" / "_tile_stars.sql").read_text(encoding="utf-8"),
+        "stars": _TILE_STARS.replace("{lot}", LOT),
         "starts": """
             SELECT * FROM protoclusters WHERE sigma > $track_seed_sigma ORDER BY protocluster_id
         """,
@@ -53,7 +55,7 @@ _HOSTS = """
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial", "tile"],
-    version=10,
+    version=11,
 )
 def track_fits(
     run: Run,
@@ -69,8 +71,8 @@ def track_fits(
     if stars.num_rows < MIN_STARS:
         return [{}, {}, _searched(stars, is_own, {}), {}]
     from vmduck.pipeline.stages.tile_fields import TileField
-    from vmduck.search.tracks.clumps import Clump, background_factor
-    from vmduck.search.tracks.patch import find_tracks
+    from vmduck.search.tracks.pieces.clumps import Clump, background_factor
+    from vmduck.search.tracks.pieces.tile import find_tracks
 
     patch_id, own = footprint["patch_id"][0].as_py(), TileField.of(run, stars, masks, footprint)
     background, selection = dict[str, np.ndarray](), own.selection
@@ -91,6 +93,7 @@ def track_fits(
         min_score=run.settings["track.min_significance"] ** 2,
         min_speed=run.settings["track.min_pm"],
         threads=run.threads,
+        seed=derived_seed(run.settings["seed"], patch_id, "crowds"),
         progress=run.progress,
     )
     summaries, members = [], []

@@ -1,1 +1,1 @@
-"""Fit stream-plus-background mixtures to the stars of a patch. No potential or isochrone enters."""
+"""Fit stream-plus-background mixtures to the searched stars. No potential or isochrone enters."""

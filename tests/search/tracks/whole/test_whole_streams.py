@@ -9,21 +9,21 @@ from astropy.coordinates import SkyCoord
 from scipy.stats import norm
 
 from vmduck.geometry import GreatCircle, unit_vectors
-from vmduck.search.tracks.evidence import best_amplitude
-from vmduck.search.tracks.whole.assembling import Found, assemble
+from vmduck.search.tracks.model.fit import LaneStars, from_members
+from vmduck.search.tracks.model.photometry import Photometry, PhotometryPrior
+from vmduck.search.tracks.model.significance import best_amplitude, evidence
+from vmduck.search.tracks.model.stars import Stars
+from vmduck.search.tracks.model.stream import StreamFit
+from vmduck.search.tracks.whole.assembly import Detection, assemble
 from vmduck.search.tracks.whole.breadth import Breadth
-from vmduck.search.tracks.whole.describing import describe, is_clump
-from vmduck.search.tracks.whole.flanks import checked_on_flanks
-from vmduck.search.tracks.whole.following import Follower
+from vmduck.search.tracks.whole.follower import Follower
 from vmduck.search.tracks.whole.growth import grow
-from vmduck.search.tracks.whole.refining import Scene, from_members
-from vmduck.search.tracks.whole.sequence import Limits, Sequence
-from vmduck.search.tracks.whole.significance import evidence
-from vmduck.search.tracks.whole.stars import Stars
-from vmduck.search.tracks.whole.stream import Cocoon, Grown
+from vmduck.search.tracks.whole.members import complete
+from vmduck.search.tracks.whole.relations import within
+from vmduck.search.tracks.whole.summary import describe, is_clump
 
 TOY = GreatCircle((350.0, 70.0), (140.0, 17.5))  # runs across RA 0, near the pole
-LIMITS = Limits.within_cuts(20.0, (0.5, 1.0))
+LIMITS = PhotometryPrior.within_cuts(20.0, (0.5, 1.0))
 SURFACE, ERROR = 40.0, 0.3
 
 
@@ -66,19 +66,21 @@ def search(parts, pieces, hole=None, width=0.3):
     for k, (sources, start, end) in enumerate(pieces):
         own = stars.take(np.isin(origin, sources) & (rows[:, 0] > start) & (rows[:, 0] < end))
         p = np.full(len(own), 0.8)
-        starts.append(Found(Grown(from_members(own, p, width, 0.2, LIMITS), 50 - k, own, p), (k,)))
+        starts.append(
+            Detection(StreamFit(from_members(own, p, width, 0.2, LIMITS), 50 - k, own, p), (k,))
+        )
     follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
     return assemble(starts, lambda work: [follow(one) for one in work], 36.0, 20.0), origin
 
 
 def origins(found, origin):
-    return origin[found.grown.members.source_id[found.grown.p > 0.5]]
+    return origin[found.fit.members.source_id[found.fit.p > 0.5]]
 
 
 def test_one_piece_grows_into_the_whole_stream_and_is_measured():
     rng = np.random.default_rng(1)
     (found,), origin = search([field(rng), stream(rng, 6, gradient=0.015)], [(1, -35, -20)])
-    whole, members, track = describe(found.grown)
+    whole, members, track = describe(found.fit)
     assert whole["length"] == pytest.approx(81.3, abs=3) and not whole["is_clump"]
     assert whole["n_stars"] == pytest.approx(480, rel=0.08)
     assert (origins(found, origin) == 1).mean() > 0.9
@@ -95,19 +97,6 @@ def test_one_piece_grows_into_the_whole_stream_and_is_measured():
     assert np.ptp(members["phi1"]) == pytest.approx(80, abs=3)
 
 
-def test_the_flanks_mend_a_background_that_is_too_low_for_some_stars():
-    rng = np.random.default_rng(5)
-    own, stars = as_stars(stream(rng, 6)), as_stars(np.vstack([field(rng), field(rng)]))
-    true = replace(stars, surface_density=2 * stars.surface_density)
-    blue = (stars.colour < 0.72) & (stars.g > 18.5)
-    wrong = replace(true, pm_density=true.pm_density / np.where(blue, 2, 1))
-    fit = from_members(own, np.ones(len(own)), 0.25, 0.2, LIMITS)
-    ratio = checked_on_flanks(wrong, fit).pm_density / true.pm_density
-    for colour, g in ((0.62, 19.3), (0.87, 17.3)):
-        near = (np.abs(stars.colour - colour) < 0.02) & (np.abs(stars.g - g) < 0.2)
-        assert np.median(ratio[near]) == pytest.approx(1, abs=0.25)
-
-
 def test_a_fit_is_the_same_in_small_blocks_and_in_single_precision(monkeypatch):
     rng = np.random.default_rng(3)
     rows = [field(rng), stream(rng, 6), stream(rng, 6, path=(0, 0.05, 0))]
@@ -116,9 +105,9 @@ def test_a_fit_is_the_same_in_small_blocks_and_in_single_precision(monkeypatch):
     start, rival = (from_members(s, np.ones(len(s)), 0.3, 0.2, LIMITS) for s in (own, other))
 
     def fitted(stars, block):
-        monkeypatch.setattr("vmduck.search.tracks.whole.stars._BLOCK", block)
+        monkeypatch.setattr("vmduck.search.tracks.model.stars._BLOCK", block)
         follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
-        return follow((Grown(start, 50.0, own, np.full(len(own), 0.8)), [rival]))[0]
+        return follow((StreamFit(start, 50.0, own, np.full(len(own), 0.8)), [rival]))[0]
 
     whole, blocked = fitted(stars, 10**9), fitted(Stars.joined([stars], np.float32), 4001)
     assert blocked.score == pytest.approx(whole.score, rel=1e-4)
@@ -143,7 +132,7 @@ def test_a_gap_is_crossed(in_the_data, pieces):
     stars = stars[in_the_data | (stars[:, 0] < gap[0]) | (stars[:, 0] > gap[1])]
     starts = [(1, -30, -10), (1, 15, 35)][:pieces]
     (found,), _ = search([field(rng), stars], starts, hole=gap if in_the_data else None)
-    whole, _, track = describe(found.grown)
+    whole, _, track = describe(found.fit)
     assert whole["length"] > 76
     x = TOY.to_stream(track["ra"], track["dec"])[0]
     assert (track["density"][np.abs(x).argmin()] > 3) == in_the_data
@@ -186,7 +175,7 @@ def test_a_stream_does_not_turn_into_another_that_passes_its_end():
 def test_chance_stars_grow_into_nothing():
     rng = np.random.default_rng(6)
     found, _ = search([field(rng), stream(rng, 0.4, (-10, 10))], [(1, -10, 10)])
-    assert all(one.score < 64 and np.ptp(one.grown.stream.ends) < 35 for one in found)
+    assert all(one.score < 64 and np.ptp(one.fit.stream.ends) < 35 for one in found)
 
 
 @pytest.mark.parametrize("every_kind", [False, True])
@@ -198,7 +187,9 @@ def test_the_model_is_a_normalised_density(every_kind):
     colours = (-1.0, 2.4) if every_kind else (0.5, 1.0)
     if every_kind:
         model = replace(
-            model, cocoon=Cocoon(heat=0.6), sequence=Sequence.unknown(Limits.like(own.g))
+            model,
+            profile=replace(model.profile, cocoon_share=0.1),
+            photometry=Photometry.unknown(PhotometryPrior.like(own.g)),
         )
     low, high = np.array([(0, 1), (-1.8, 1.8), (3.5, 8.5), (-7.5, -2.5), (12, 20), colours]).T
     stars, ones = as_stars(rng.uniform(low, high, (n, 6))), np.ones(n)
@@ -213,16 +204,16 @@ def test_motions_and_their_errors_turn_as_in_astropy():
     # An error that lies along the motion itself must still do so in the new frame.
     east, north = stars.pm.T
     stars = replace(stars, pm_covariance=np.column_stack([east**2, north**2, east * north]))
-    ribbon = stars.seen_from(GreatCircle((30.0, 40.0), (210.0, 50.0)))
+    framed = stars.seen_from(GreatCircle((30.0, 40.0), (210.0, 50.0)))
     x, y, z = stars.direction.T
     sky = SkyCoord(
         np.arctan2(y, x) * u.rad, np.arcsin(z) * u.rad,
         pm_ra_cosdec=east * u.mas / u.yr, pm_dec=north * u.mas / u.yr,
     ).transform_to(SkyCoord(30, 40, unit="deg").skyoffset_frame())  # fmt: skip
     pm1, pm2 = sky.pm_lon_coslat.value, sky.pm_lat.value
-    np.testing.assert_allclose([ribbon.phi1, ribbon.phi2], [sky.lon.deg, sky.lat.deg], atol=1e-9)
-    np.testing.assert_allclose([ribbon.pm1, ribbon.pm2], [pm1, pm2], atol=1e-9)
-    turned = [ribbon.variance1, ribbon.variance2, ribbon.covariance12]
+    np.testing.assert_allclose([framed.phi1, framed.phi2], [sky.lon.deg, sky.lat.deg], atol=1e-9)
+    np.testing.assert_allclose([framed.pm1, framed.pm2], [pm1, pm2], atol=1e-9)
+    turned = [framed.variance1, framed.variance2, framed.covariance12]
     np.testing.assert_allclose(turned, [pm1**2, pm2**2, pm1 * pm2], atol=1e-8)
 
 
@@ -265,11 +256,11 @@ def test_a_step_of_growth_must_beat_its_margin():
     own = stream(rng, 4, span=(-10, 30))
     stars, first = as_stars(np.vstack([own, field(rng)])), as_stars(own).take(own[:, 0] < 10)
     p = np.full(len(first), 0.8)
-    start = Grown(from_members(first, p, 0.3, 0.2, LIMITS), 50, first, p)
+    start = StreamFit(from_members(first, p, 0.3, 0.2, LIMITS), 50, first, p)
 
     def view(now):
         lane = now.stream.lane(2.0, 18.0)
-        return Scene.of(lane, stars.take(lane.holds(stars.direction)), now)
+        return LaneStars.of(lane, stars.take(lane.holds(stars.direction)), now)
 
     grown, held = (np.ptp(grow(start, view, 20.0, margin)[0].stream.ends) for margin in (3, 1e3))
     assert grown == pytest.approx(40, abs=3) and held < 30
@@ -281,7 +272,7 @@ def test_a_far_fit_along_the_edge_of_the_data_may_be_the_rim_of_a_wide_structure
     own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=0.7)), field(rng)
     own = replace(own, pm=own.pm / 3, parallax=own.ebv + 0.03, parallax_variance=own.ebv + 0.01)
     p, stars = np.ones(len(own)), as_stars(rows[rows[:, 1] < edge])
-    fit = Grown(from_members(own, p, 0.7, 0.2, LIMITS), 100, own, p)
+    fit = StreamFit(from_members(own, p, 0.7, 0.2, LIMITS), 100, own, p)
     assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
 
 
@@ -291,7 +282,7 @@ def test_a_fit_that_fills_the_data_cannot_be_told_from_the_background(half_span,
     own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=1.9)), field(rng)
     own = replace(own, parallax=own.ebv + 0.3, parallax_variance=own.ebv + 0.01)
     p, stars = np.ones(len(own)), as_stars(rows[np.abs(rows[:, 1]) < half_span])
-    fit = Grown(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
+    fit = StreamFit(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
     assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
 
 
@@ -300,5 +291,61 @@ def test_a_fit_nearly_2_degrees_wide_is_a_stream_only_if_it_is_near(parallax, is
     own = as_stars(stream(np.random.default_rng(4), 10, span=(-10, 10), path=(0,), width=1.9))
     own = replace(own, pm=own.pm / 3, parallax=own.ebv + parallax, parallax_variance=own.ebv + 0.01)
     p = np.ones(len(own))
-    fit = Grown(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
+    fit = StreamFit(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
     assert bool(Breadth(lambda _: Stars.none())((fit, []))) == is_wide
+
+
+def fitted_to(stars, score=0.0, width=0.3):
+    p = np.ones(len(stars))
+    return StreamFit(from_members(stars, p, width, 0.2, LIMITS), score, stars, p)
+
+
+def refitted(*found):
+    """By a fit to all stars that changes nothing but the score."""
+    whole = complete(found, lambda work: [[replace(fit, score=1e4)] for fit, _ in work], 64, 36)
+    return [one.score for one in whole]
+
+
+def test_each_half_of_a_split_fit_keeps_its_own_significance():
+    rng = np.random.default_rng(0)
+    stars = as_stars(np.vstack([stream(rng, 2), stream(rng, 2, path=(0.004, 0, 6))]))
+    halves = fitted_to(stars.take(slice(160)), 900), fitted_to(stars.take(slice(160, None)), 81)
+    assert refitted(*(Detection(half, (1,)) for half in halves)) == [900, 81]
+
+
+def test_two_fits_to_the_same_stars_do_not_add_their_evidence():
+    stars = as_stars(stream(np.random.default_rng(0), 2))
+    twins = Detection(fitted_to(stars, 100), (1,)), Detection(fitted_to(stars, 90), (2,))
+    assert refitted(*twins) == [100]
+
+
+@pytest.mark.parametrize(("span", "inside"), [((-35, -20), True), ((10, 25), False)])
+def test_a_wide_structure_has_ends(span, inside):
+    rng = np.random.default_rng(0)
+    structure = fitted_to(as_stars(stream(rng, 20, (-60, 30), (0,), 1.5)), width=1.5).stream
+    short = replace(structure, density=structure.density * (np.arange(360) < 165))
+    other = fitted_to(as_stars(stream(rng, 20, span, (1,), 0.6)), width=0.6).stream
+    assert within(structure, 3.0, other) and within(short, 3.0, other) == inside
+
+
+def test_a_star_that_changes_places_keeps_its_motion_along_the_stream():
+    rng = np.random.default_rng(0)
+    rows, places = field(rng)[:200], rng.permutation(200)
+    stars = replace(as_stars(rows), pm_covariance=np.tile([0.04, 0.09, 0.02], (200, 1)))
+    before, after = stars.seen_from(TOY), stars.in_places_of(places, TOY).seen_from(TOY)
+    np.testing.assert_allclose([after.phi1, after.phi2], rows[places, :2].T, atol=1e-9)
+    np.testing.assert_allclose([after.pm1, after.pm2], rows[:, 2:4].T, atol=1e-9)
+    np.testing.assert_allclose(after.covariance12, before.covariance12, atol=1e-12)
+
+
+def test_a_lone_bright_star_does_not_prove_itself():
+    rows = stream(np.random.default_rng(0), 2)
+    rows[0, 4:] = 14.0, 1.1
+    stars, offset = as_stars(rows).seen_from(TOY), np.zeros(len(rows))
+    unknown = Photometry.unknown(PhotometryPrior.like(np.linspace(12, 20, 1000)))
+
+    def density(weight):
+        weights = np.outer([1.0, 0, 0, 0], np.r_[weight, np.ones(len(rows) - 1)])
+        return unknown.refit(stars, offset, weights).components(stars, offset)[0, 0]
+
+    assert density(1.0) == pytest.approx(density(0.0), rel=0.1)

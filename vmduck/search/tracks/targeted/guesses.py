@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmduck.geometry import GreatCircle, to_radec
-from vmduck.search.tracks.fitting import COLDNESS
-from vmduck.search.tracks.whole.curves import Curve, fit_curve
-from vmduck.search.tracks.whole.sequence import Limits, Sequence
-from vmduck.search.tracks.whole.stars import ALONG, BINS, Lane, Ribbon, Stars
-from vmduck.search.tracks.whole.stream import MOTION_PRIOR, PATH_PRIOR, Stream
+from vmduck.search.tracks.model.curves import Curve, CurvePrior
+from vmduck.search.tracks.model.photometry import Photometry, PhotometryPrior
+from vmduck.search.tracks.model.profile import PATH_PRIOR, Profile
+from vmduck.search.tracks.model.proper_motion import ProperMotion
+from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Lane, Stars
+from vmduck.search.tracks.model.stream import Stream
 
 WIDTH = 0.3  # deg: the Gaussian sigma that is tried first, and that an upper limit assumes
 TAIL = 6.0  # deg on each side of a cluster
@@ -25,7 +26,7 @@ class Target:
     points: np.ndarray  # (n, 4) RA, Dec, and pmra and pmdec or NaN. A single one is a cluster.
     tolerance: float  # deg
     pm_tolerance: float  # mas/yr
-    limits: Limits
+    photometry: PhotometryPrior
 
     @property
     def is_cluster(self) -> bool:
@@ -42,7 +43,7 @@ class Target:
             return Lane(frame, -reach, reach, np.zeros(ALONG.size), np.full(ALONG.size, reach))
         stream = self._along(*self._placed(), np.zeros((0, 3)))
         reaches = np.full(ALONG.size, 2 * self.tolerance + _FLANK)
-        return Lane(stream.frame, *stream.ends, stream.path.mean, reaches)
+        return Lane(stream.frame, *stream.ends, stream.profile.path.mean, reaches)
 
     def guesses(self, stars: Stars) -> list[Stream]:
         """Between them they hold every track that would be this target."""
@@ -67,35 +68,36 @@ class Target:
         frame = GreatCircle((ra, dec), (pole_ra, pole_dec))
         stream = self._along(frame, phi1, 0 * phi1, np.array([[0, *frame.rotate_pm(ra, dec, *pm)]]))
         errors = np.array([1, 0.1, 1]) * TAIL * np.pi / (2 * _DIRECTIONS)
-        return replace(stream, path=fit_curve(PATH_PRIOR, ALONG.place(phi1), 0 * phi1, errors**-2))
+        path = PATH_PRIOR.fit(ALONG.place(phi1), 0 * phi1, errors**-2)
+        return replace(stream, profile=Profile(path, WIDTH))
 
     def _along(
         self, frame: GreatCircle, phi1: np.ndarray, phi2: np.ndarray, motions: np.ndarray
     ) -> Stream:
         """`motions` is (m, 3): phi1, and the two proper motions there."""
-        pace = 3 + float(np.hypot(*motions.T[1:]).sum()) / max(len(motions), 1)
+        motion = ProperMotion.unknown(float(np.hypot(*motions.T[1:]).sum()) / max(len(motions), 1))
         along, across = (
-            _rough(pace**2 * MOTION_PRIOR, motions[:, 0], pm, self.pm_tolerance)
+            _rough(motion.mean[0].prior, motions[:, 0], pm, self.pm_tolerance)
             for pm in motions.T[1:]
         )
         density = 1.0 * (np.abs(BINS - (phi1.min() + phi1.max()) / 2) <= np.ptp(phi1) / 2 + 0.5)
-        path, heat = _rough(PATH_PRIOR, phi1, phi2, self.tolerance), COLDNESS * pace
-        sequence = Sequence.unknown(self.limits)
-        return Stream(frame, path, WIDTH, (along, across), pace, (heat, heat), density, sequence)
+        profile = Profile(_rough(PATH_PRIOR, phi1, phi2, self.tolerance), WIDTH)
+        motion = replace(motion, mean=(along, across))
+        return Stream(frame, density, profile, motion, Photometry.unknown(self.photometry))
 
 
-def _rough(prior: np.ndarray, phi1: np.ndarray, values: np.ndarray, tolerance: float) -> Curve:
+def _rough(prior: CurvePrior, phi1: np.ndarray, values: np.ndarray, tolerance: float) -> Curve:
     """It follows the points, but is as uncertain as if there were only two: their errors agree."""
     at, weights = ALONG.place(phi1), np.full(len(phi1), tolerance**-2)
-    loose = fit_curve(prior, at, values, weights * min(2 / max(len(phi1), 1), 1))
-    return replace(loose, mean=fit_curve(prior, at, values, 10 * weights).mean)
+    loose = prior.fit(at, values, weights * min(2 / max(len(phi1), 1), 1))
+    return replace(loose, mean=prior.fit(at, values, 10 * weights).mean)
 
 
-def _likely_motions(track: Stream, stars: Ribbon, tolerance: float) -> list[np.ndarray]:
+def _likely_motions(track: Stream, stars: FramedStars, tolerance: float) -> list[np.ndarray]:
     """The proper motions that stars near the track share most, beyond the background."""
-    miss, width = stars.phi2 - stars.at.of(track.path.mean), np.hypot(WIDTH, tolerance)
-    stars = stars.take((np.abs(miss) < 2 * width) & (np.abs(stars.phi1) < _MIDDLE))
-    prior = replace(track, width=width).terms(stars).prior_odds
+    residual, width = track.profile.residuals(stars), np.hypot(WIDTH, tolerance)
+    stars = stars.take((np.abs(residual) < 2 * width) & (np.abs(stars.phi1) < _MIDDLE))
+    prior = replace(track, profile=replace(track.profile, width_deg=width)).terms(stars).prior_odds
     rarest = np.argsort(-prior / stars.pm_density, kind="stable")[:_MOST_STARS]
     stars, prior = stars.take(rarest), 2 * prior[rarest].astype(np.float32)
     pm = np.column_stack([stars.pm1, stars.pm2]).astype(np.float32)

@@ -11,11 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from vmduck.search.tracks.evidence import CORE
-from vmduck.search.tracks.whole.assembling import Found
+from vmduck.search.tracks.model.proper_motion import SOLAR_MASYR
+from vmduck.search.tracks.model.significance import CORE
+from vmduck.search.tracks.model.stars import Lane, Stars
+from vmduck.search.tracks.model.stream import Stream, StreamFit
+from vmduck.search.tracks.whole.assembly import Detection
 from vmduck.search.tracks.whole.relations import within
-from vmduck.search.tracks.whole.stars import Lane, Stars
-from vmduck.search.tracks.whole.stream import Grown, Stream
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
 NARROW = 0.45  # deg: a thinner fit stands out from anything broad
@@ -38,74 +39,78 @@ class Breadth:
 
     read: Callable[[Lane], Stars]
 
-    def __call__(self, work: tuple[Grown, object]) -> float | None:
+    def __call__(self, work: tuple[StreamFit, object]) -> float | None:
         """The Gaussian width of the wide structure that a fit is part of, or None."""
         stream = work[0].stream
-        if stream.width < NARROW:
+        if stream.profile.width_deg < NARROW:
             return None
-        lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.widths), _REACH))
+        lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.profile.widths), _REACH))
         stars = self.read(lane)
-        everywhere, miss, inner, alike = stars.in_blocks(partial(_compared, stream))
-        at_edge = _lacks_a_flank(everywhere, stream.width)
-        narrow, broad, sigmas, width = _peaks(miss, inner, alike, stream.width)
+        everywhere, residual, inner, alike = stars.in_blocks(partial(_compared, stream))
+        at_edge = _lacks_a_flank(everywhere, stream.profile.width_deg)
+        narrow, broad, sigmas, width = _peaks(residual, inner, alike, stream.profile.width_deg)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
-        thickness = np.radians(stream.width) * _farthest(stream)
+        thickness = np.radians(stream.profile.width_deg) * _farthest(stream)
         area = 1 / stars.surface_density
-        filling = area @ (np.abs(everywhere) < CORE * stream.width) > _FILLING * area.sum()
-        wide = stream.width > _WIDE and (thickness > _THICK or filling)
+        filling = (
+            area @ (np.abs(everywhere) < CORE * stream.profile.width_deg) > _FILLING * area.sum()
+        )
+        wide = stream.profile.width_deg > _WIDE and (thickness > _THICK or filling)
         cut_off = at_edge and thickness > _THICK_AT_EDGE
-        return max(stream.width, _WIDE) if wide or cut_off else None
+        return max(stream.profile.width_deg, _WIDE) if wide or cut_off else None
 
 
 def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
     """Every star's distance from the track. For those near its motion: the same, whether they have
     just that motion, and how like its members they are."""
     stars = block.seen_from(stream.frame)
-    miss = stars.phi2 - stars.at.of(stream.path.mean)
+    residual = stream.profile.residuals(stars)
     # The Sun's own motion changes across the track, and a wide structure is warm.
-    slack = (0.02 * stream.pace) ** 2 + (0.004 * stream.pace * miss) ** 2
-    chi2 = (np.square(stream.pm_misses(stars)) / (stream.pm_variances(stars) + slack)).sum(0)
+    slack = stream.motion.scale_masyr * np.hypot(0.02, 0.004 * residual)
+    chi2 = stream.motion.chi2(stars, slack**2)
     near = stars.take(chi2 < _OUTER)
-    ratio = stream.sequence.traits(near).density / near.trait_density if len(near) else np.ones(0)
-    return miss, miss[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
+    ratio = stream.trait_density(near) / near.trait_density if len(near) else np.ones(0)
+    return residual, residual[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
 
 
-def with_breadths(found: Sequence[Found], widths: Sequence[float | None]) -> list[Found]:
+def with_breadths(found: Sequence[Detection], widths: Sequence[float | None]) -> list[Detection]:
     """A weaker fit, later in `found`, inside a wide structure is part of it, unless it is thin."""
-    marked: list[Found] = []
+    marked: list[Detection] = []
     for one, width in zip(found, widths, strict=True):
-        stream = one.grown.stream
+        stream = one.fit.stream
         around = (
             wide.breadth
             for wide in marked
-            if wide.breadth and within(wide.grown.stream, wide.breadth, stream)
+            if wide.breadth and within(wide.fit.stream, wide.breadth, stream)
         )
-        width = width or (next(around, None) if stream.width >= NARROW else None)
+        width = width or (next(around, None) if stream.profile.width_deg >= NARROW else None)
         marked.append(replace(one, breadth=width))
     return marked
 
 
-def _lacks_a_flank(miss: np.ndarray, width: float) -> bool:
+def _lacks_a_flank(residual: np.ndarray, width: float) -> bool:
     """By the counts of all stars, in strips 2° across."""
     middle = 2 * width + 1.5
-    left, centre, right = (np.count_nonzero(np.abs(miss - at) < 1) for at in (-middle, 0, middle))
+    left, centre, right = (
+        np.count_nonzero(np.abs(residual - at) < 1) for at in (-middle, 0, middle)
+    )
     return bool(min(left, right) < _UNSEEN * centre)
 
 
 def _farthest(stream: Stream) -> float:
     """In kpc, as its parallax and its speed allow."""
-    parallax = stream.sequence.parallax - 2 * np.sqrt(stream.sequence.parallax_variance)
-    return float(1 / max(parallax, (stream.pace - 3) / _SWIFTEST, 1e-3))
+    parallax = stream.parallax.central_mas - 2 * np.sqrt(stream.parallax.variance)
+    return float(1 / max(parallax, (stream.motion.scale_masyr - SOLAR_MASYR) / _SWIFTEST, 1e-3))
 
 
 def _peaks(
-    miss: np.ndarray, inner: np.ndarray, weight: np.ndarray, width: float
+    residual: np.ndarray, inner: np.ndarray, weight: np.ndarray, width: float
 ) -> tuple[float, float, float, float]:
     """The heights of a narrow and a broad peak at the track; the latter's sigmas and width."""
     edges = np.arange(-_REACH, _REACH + _STEP, _STEP)
     peak, rest, squares = (
-        np.histogram(miss, edges, weights=w)[0]
+        np.histogram(residual, edges, weights=w)[0]
         for w in (weight * inner, weight * ~inner, weight**2)
     )
     seen = rest > 1

@@ -1,17 +1,19 @@
 """Two fits of crossing streams may touch and part again, each with one arm of either stream."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from vmduck.search.tracks.whole.refining import from_members
-from vmduck.search.tracks.whole.stars import Stars
-from vmduck.search.tracks.whole.stream import Grown
+from vmduck.search.tracks.model.fit import start_like
+from vmduck.search.tracks.model.stars import Stars
+from vmduck.search.tracks.model.stream import StreamFit
 
 _TOUCHING = 2.5  # deg
 _SHORTEST_ARM = 3.0  # deg
 _RELIEF = 5.0  # by which the ln prior of the two tracks must rise
 
 
-def uncrossed(a: Grown, b: Grown) -> tuple[Grown, Grown] | None:
+def uncrossed(a: StreamFit, b: StreamFit) -> tuple[StreamFit, StreamFit] | None:
     """Starts with their far arms exchanged, if that makes both tracks much straighter."""
     grids = [np.arange(*one.stream.ends, 0.5) for one in (a, b)]
     cosines = a.stream.directions(grids[0]) @ b.stream.directions(grids[1]).T
@@ -30,13 +32,11 @@ def uncrossed(a: Grown, b: Grown) -> tuple[Grown, Grown] | None:
     if a.stream.frame.matrix[2] @ b.stream.frame.matrix[2] < 0:  # they run opposite ways
         arms[1].reverse()
 
-    def start(like: Grown, *parts: tuple[Stars, np.ndarray]) -> Grown:
+    def start(like: StreamFit, *parts: tuple[Stars, np.ndarray]) -> StreamFit:
         stars, p = Stars.joined([s for s, _ in parts]), np.concatenate([p for _, p in parts])
-        old = like.stream
-        stream = from_members(stars, p, old.width, max(old.dispersion), old.sequence.limits)
-        return Grown(stream, like.score, stars, p)
+        return replace(start_like(like.stream, stars, p), score=like.score)
 
     kept = start(a, *arms[0]), start(b, *arms[1])
     swapped = start(a, arms[0][0], arms[1][1]), start(b, arms[1][0], arms[0][1])
-    before, after = (sum(one.stream.strain for one in pair) for pair in (kept, swapped))
-    return swapped if after < before - _RELIEF else None
+    before, after = (sum(one.stream.ln_prior for one in pair) for pair in (kept, swapped))
+    return swapped if after > before + _RELIEF else None

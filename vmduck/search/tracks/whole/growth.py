@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from vmduck.search.tracks.whole.density import GAP
-from vmduck.search.tracks.whole.refining import (
-    Scene,
+from vmduck.search.tracks.model.density import GAP
+from vmduck.search.tracks.model.fit import (
+    LaneStars,
     members_of,
     probability,
     refine,
     reframed,
-    with_curves,
+    with_track,
 )
-from vmduck.search.tracks.whole.significance import evidence, score
-from vmduck.search.tracks.whole.stars import ALONG, BINS, Stars
-from vmduck.search.tracks.whole.stream import Grown, Stream
+from vmduck.search.tracks.model.significance import evidence, score
+from vmduck.search.tracks.model.stars import ALONG, BINS, Stars
+from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.search.tracks.whole.trials import trial_odds
 
 AHEAD = 18.0  # deg beyond an end that one step looks
@@ -29,63 +29,71 @@ _LONGEST = 320.0  # deg
 
 
 def grow(
-    start: Grown, view: Callable[[Grown], Scene], max_gap: float, margin: float = 0.0
-) -> tuple[Grown, Scene] | None:
-    """Fit and extend a stream in the scenes that `view` gives. None if nothing is left of it.
+    start: StreamFit, view: Callable[[StreamFit], LaneStars], max_gap: float, margin: float = 0.0
+) -> tuple[StreamFit, LaneStars] | None:
+    """Fit and extend a stream in the lanes that `view` gives. None if nothing is left of it.
 
     Each step must add more to ln L than the freedom that it takes costs, by `margin`.
     """
     for remaining in range(_MOST_ROUNDS, -1, -1):
-        scene = view(start)
-        if not (fitted := refine(start.stream, scene, 6)):
+        lane_stars = view(start)
+        if not (fitted := refine(start.stream, lane_stars, 6)):
             return None
         stream, unfinished = fitted, False
         for side in (-1, 1) if remaining and np.ptp(stream.ends) < _LONGEST else ():
-            while _room(stream, scene, side) and (
-                longer := _extended(stream, scene, side, max_gap, margin)
+            while _room(stream, lane_stars, side) and (
+                longer := _extended(stream, lane_stars, side, max_gap, margin)
             ):
                 stream = longer
-            unfinished |= not _room(stream, scene, side)
-        members, p = members_of(stream, scene, LEAST_PROBABILITY)
+            unfinished |= not _room(stream, lane_stars, side)
+        members, p = members_of(stream, lane_stars, LEAST_PROBABILITY)
         if len(p) < 3:
             return None
         if not unfinished:
             break
-        start = Grown(reframed(stream, members, p), 0.0, members, p)
+        start = StreamFit(reframed(stream, members, p), 0.0, members, p)
         if remaining:
-            del scene  # before the next is read
-    return Grown(stream, score(stream, scene.stars), members, p, scene.exposure(stream)), scene
+            del lane_stars  # before the next is read
+    return StreamFit(
+        stream, score(stream, lane_stars.stars), members, p, lane_stars.exposure(stream)
+    ), lane_stars
 
 
-def _room(stream: Stream, scene: Scene, side: int) -> bool:
-    """Whether the scene shows enough of what lies ahead, or all that there is."""
-    lane, end = scene.coverage.lane, stream.ends[side > 0]
+def _room(stream: Stream, lane_stars: LaneStars, side: int) -> bool:
+    """Whether the lane shows enough of what lies ahead, or all that there is."""
+    lane, end = lane_stars.coverage.lane, stream.ends[side > 0]
     last = lane.end if side > 0 else lane.start
     ahead = ALONG.place(np.clip(end + side * np.arange(_ENOUGH), lane.start, lane.end))
-    astray = np.abs(ahead.of(stream.path.mean - lane.path)) + 3 * ahead.of(stream.widths) + 1
-    covered = scene.coverage.grid[np.abs(BINS - last) < 3].any()
+    astray = (
+        np.abs(ahead.of(stream.profile.path.mean - lane.path))
+        + 3 * ahead.of(stream.profile.widths)
+        + 1
+    )
+    covered = lane_stars.coverage.grid[np.abs(BINS - last) < 3].any()
     return (astray < ahead.of(lane.reach)).all() and (abs(last - end) >= _ENOUGH or not covered)
 
 
 def _extended(
-    stream: Stream, scene: Scene, side: int, max_gap: float, margin: float
+    stream: Stream, lane_stars: LaneStars, side: int, max_gap: float, margin: float
 ) -> Stream | None:
     """The stream with the best continuation on one side, if that pays."""
     end = stream.ends[side > 0]
     beyond = side * (BINS - end) > 0
     bins = np.flatnonzero(beyond & (np.abs(BINS - end) < AHEAD))[::side]
-    for trial in _continuations(stream, scene, bins, max_gap):
-        if (longer := refine(trial, scene, 4)) and longer.strain - stream.strain < _KINK:
-            gain = evidence(longer, scene.stars, beyond) - max(longer.cost - stream.cost, 0)
+    for trial in _continuations(stream, lane_stars, bins, max_gap):
+        if (longer := refine(trial, lane_stars, 4)) and stream.ln_prior - longer.ln_prior < _KINK:
+            gain = evidence(longer, lane_stars.stars, beyond) - max(longer.cost - stream.cost, 0)
             if gain > margin and np.ptp(longer.ends) > np.ptp(stream.ends):
                 return longer
     return None
 
 
-def _continuations(stream: Stream, scene: Scene, bins: np.ndarray, max_gap: float) -> list[Stream]:
+def _continuations(
+    stream: Stream, lane_stars: LaneStars, bins: np.ndarray, max_gap: float
+) -> list[Stream]:
     """Starts for a longer fit: the best of many continuations that the present fit allows."""
-    exposure = scene.exposure(stream)
-    stars, odds = trial_odds(stream, scene.comoving, bins)
+    exposure = lane_stars.exposure(stream)
+    stars, odds = trial_odds(stream, lane_stars.comoving, bins)
     if not len(stars):
         return []
     order = np.abs(stars.bin - bins[0])
@@ -108,12 +116,12 @@ def _continuations(stream: Stream, scene: Scene, bins: np.ndarray, max_gap: floa
 
     if max(options)[0] < _PROMISING:
         return []
-    known, p = members_of(stream, scene, LEAST_PROBABILITY)
+    known, p = members_of(stream, lane_stars, LEAST_PROBABILITY)
     both, starts = Stars.joined([known, stars]).seen_from(stream.frame), []
     for gain, level, trial, first, end in sorted(set(options), reverse=True)[:3]:
         if gain > _PROMISING:
             density = stream.density.copy()
             density[bins[first : end + 1]] = level
             weights = np.r_[p, probability(odds[trial] * density[stars.bin])]
-            starts.append(with_curves(replace(stream, density=density), both, weights, weights))
+            starts.append(with_track(replace(stream, density=density), both, weights))
     return starts

@@ -7,9 +7,9 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from vmduck.search.lines.linking import connected_groups
-from vmduck.search.tracks.overlap import SPUR_REACH
-from vmduck.search.tracks.whole.stars import ALONG, Stars
-from vmduck.search.tracks.whole.stream import Grown, Stream
+from vmduck.search.tracks.model.stars import ALONG, Stars
+from vmduck.search.tracks.model.stream import Stream, StreamFit
+from vmduck.search.tracks.pieces.overlap import SPUR_REACH
 
 _NEAR = 4.0  # deg: a stream this close lies in another's flanks
 _WIDE = 18.0  # deg: fits this close may be parts of one wide structure
@@ -17,7 +17,7 @@ _MAX_TURN = 35.0  # deg, between two ends that meet
 _SIGMAS = 3.0
 
 
-def shared_stars(streams: Sequence[Grown]) -> dict[tuple[int, int], float]:
+def shared_stars(streams: Sequence[StreamFit]) -> dict[tuple[int, int], float]:
     """For each pair (a, b) with stars in common, about the share of a's that b has too."""
     if not streams:
         return {}
@@ -42,7 +42,12 @@ def neighbours(
     a, b = KDTree(points.direction).query_pairs(np.radians(reach), output_type="ndarray").T
     a, b = a[owner[a] != owner[b]], b[owner[a] != owner[b]]
     motion = _velocities(points)
-    slack = np.array([0.5 + max(s.dispersion) + 0.012 * reach * s.pace for s in streams])[owner]
+    slack = np.array(
+        [
+            0.5 + max(s.motion.dispersion_masyr) + 0.012 * reach * s.motion.scale_masyr
+            for s in streams
+        ]
+    )[owner]
     alike = np.linalg.norm(motion[a] - motion[b], axis=1) < looseness * (slack[a] + slack[b])
     pairs = set(zip(owner[a[alike]].tolist(), owner[b[alike]].tolist(), strict=True))
     return pairs | {(b, a) for a, b in pairs}
@@ -58,21 +63,30 @@ def structures(streams: Sequence[Stream]) -> np.ndarray:
 def beside(main: Stream, other: Stream) -> bool:
     """Whether `other` runs along `main` and moves with it, as a spur or a cocoon does."""
     track = _track(other).seen_from(main.frame)
-    gap, (start, end) = track.phi2 - track.at.of(main.path.mean), main.ends
-    close = np.abs(gap) < max(SPUR_REACH, 2 * max(main.width, other.width))
+    gap, (start, end) = main.profile.residuals(track), main.ends
+    close = np.abs(gap) < max(SPUR_REACH, 2 * max(main.profile.width_deg, other.profile.width_deg))
     close &= (track.phi1 > start - 2) & (track.phi1 < end + 2)
-    slack = 3 * (max(main.dispersion) + max(other.dispersion)) + 0.04 * main.pace
-    together = np.mean(close & (np.hypot(*main.pm_misses(track)) < slack)) > 0.6
-    return bool(together and np.ptp(gap) < 0.4 * np.ptp(track.phi1) + 2 * other.width + 0.5)
+    slack = (
+        3 * (max(main.motion.dispersion_masyr) + max(other.motion.dispersion_masyr))
+        + 0.04 * main.motion.scale_masyr
+    )
+    together = np.mean(close & (np.hypot(*main.motion.residuals(track)) < slack)) > 0.6
+    return bool(
+        together and np.ptp(gap) < 0.4 * np.ptp(track.phi1) + 2 * other.profile.width_deg + 0.5
+    )
 
 
 def within(structure: Stream, width: float, other: Stream) -> bool:
     """Whether `other` lies in a wide structure of this Gaussian width, and moves with it."""
     track = _track(other).seen_from(structure.frame)
-    gap = np.abs(track.phi2 - track.at.of(structure.path.mean))
-    slack = 2 * (max(structure.dispersion) + max(other.dispersion)) + 0.01 * structure.pace * gap
-    alike = np.hypot(*structure.pm_misses(track)) < slack
-    return bool(np.mean((gap < 2.5 * width) & alike) > 0.6)
+    gap = np.abs(structure.profile.residuals(track))
+    slack = (
+        2 * (max(structure.motion.dispersion_masyr) + max(other.motion.dispersion_masyr))
+        + 0.01 * structure.motion.scale_masyr * gap
+    )
+    alike = np.hypot(*structure.motion.residuals(track)) < slack
+    along = (track.phi1 > structure.ends[0] - _WIDE) & (track.phi1 < structure.ends[1] + _WIDE)
+    return bool(np.mean((gap < 2.5 * width) & along & alike) > 0.6)
 
 
 def meet(a: Stream, b: Stream, max_gap: float) -> bool:
@@ -89,19 +103,21 @@ def meet(a: Stream, b: Stream, max_gap: float) -> bool:
     outward = 1 if of_b else -1
     middle = b.ends[of_b] + (0 if overlaps else outward * gap / 2)
     there = _track(b, middle + np.array([0.0, -outward])).seen_from(a.frame)
-    miss = there.phi2 - there.at.of(a.path.mean)
+    residual = a.profile.residuals(there)
     onward = np.diff(there.phi1)[0] * (1 if of_a else -1)
-    if np.degrees(np.arctan2(abs(np.diff(miss)[0]), onward)) > _MAX_TURN:
+    if np.degrees(np.arctan2(abs(np.diff(residual)[0]), onward)) > _MAX_TURN:
         return False
-    misses = np.array([miss, *a.pm_misses(there)])[:, 0]
-    variances = _doubts(a, there.phi1[0]) + _doubts(b, middle)
-    return bool((misses**2 < _SIGMAS**2 * variances).all())
+    residuals = np.array([residual, *a.motion.residuals(there)])[:, 0]
+    variances = _variances(a, there.phi1[0]) + _variances(b, middle)
+    return bool((residuals**2 < _SIGMAS**2 * variances).all())
 
 
-def _doubts(stream: Stream, phi1: float) -> np.ndarray:
+def _variances(stream: Stream, phi1: float) -> np.ndarray:
     """(3,) the variance of a member's phi2 and proper motions there, without its errors."""
-    curves = np.array([curve.variance for curve in (stream.path, *stream.motion)])
-    return ALONG.place(phi1).of(curves) + np.square([stream.width, *stream.dispersion])
+    curves = np.array([curve.variance for curve in stream.track])
+    return ALONG.place(phi1).of(curves) + np.square(
+        [stream.profile.width_deg, *stream.motion.dispersion_masyr]
+    )
 
 
 def _track(stream: Stream, phi1: np.ndarray | None = None) -> Stars:

@@ -1,0 +1,1 @@
+"""Seeds and quick fits within one tile, which start the fits of whole streams."""
