@@ -6,10 +6,8 @@ from vmduck.warehouse.table import Run
 
 def test_a_structure_has_each_star_of_its_significant_fits_once(tmp_path):
     graph = search_graph()
-    step, run = (
-        graph.maker["wide_members"],
-        Run(SettingsFile(tmp_path).values, 1, "cpu", print, print),
-    )
+    step = graph.maker["wide_members"]
+    run = Run(SettingsFile(tmp_path).values, 1, "cpu", print, print)
     with new_connection(graph, 1) as con:
         for name in step.inputs:
             con.execute(f"CREATE TABLE {name} AS {graph.tables[name].empty_select()}")
@@ -20,5 +18,5 @@ def test_a_structure_has_each_star_of_its_significant_fits_once(tmp_path):
             INSERT INTO fitted_members (candidate_id, source_id, probability)
             VALUES (1, 10, 0.3), (2, 20, 0.9), (3, 10, 0.6), (3, 30, 0.5), (4, 40, 0.9)
         """)
-        members = step.make(con, run)[0].to_pandas()
+        members = step.make(con, run)[0].read_pandas()
     assert sorted(members.itertuples(index=False)) == [(1, 10, 0.6), (1, 30, 0.5)]
