@@ -1,13 +1,14 @@
 """Count the false rows of `streams` in realistic simulated patches without streams.
 
-    python benchmarks/false_streams.py [--patches 88] [--seed 2] [--set KEY=VALUE]... [--smooth]
-                                       [--thin] [--write] [--keep DIR] [--jobs 2]
+    python benchmarks/false_streams.py [--patches 88] [--seed 3] [--set KEY=VALUE]... [--smooth]
+                                       [--thin] [--write | --add] [--keep DIR] [--jobs 2]
 
 The patches are drawn from the paper's, with real dust, counts and scans, bad solutions and the
 known satellites. Every second one is cut raggedly, by a wavy edge and holes. `--smooth` leaves the
 field plain, and `--thin` keeps 0.5% to 10% of it. Protoclusters are kept down to σ = 6.5, so that
-there are enough rows to count. `--write` stores them in models/stream_noise.json, which is from
-`--seed 1 --patches 44`, without and with `--thin`.
+there are enough rows to count. `--write` stores them in models/stream_noise.json, and `--add` adds
+them to it. That file is from `--seed 1 --patches 44 --write`, without and with `--thin`, and then
+`--seed 2 --add`.
 """
 
 import argparse
@@ -78,6 +79,14 @@ def sigmas(patches):
     return np.sort([row["sigma"] for patch in patches for row in patch["rows"]])
 
 
+def store(patches, kind, *, add):
+    stored = json.loads(STREAM_NOISE_FILE.read_text())
+    n, earlier = stored[kind].values() if add else (0, [])
+    found = sorted([*earlier, *sigmas(patches).round(2).tolist()])
+    stored[kind] = {"n_patches": n + len(patches), "stream_sigmas": found}
+    STREAM_NOISE_FILE.write_text(json.dumps(stored) + "\n")
+
+
 def report(patches, kind):
     levels = (LOWEST_SIGMA, 7.0, 8.0, 8.86)
     rows = []
@@ -102,11 +111,12 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--patches", type=int, default=88)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--smooth", action="store_true")
     parser.add_argument("--thin", action="store_true")
     parser.add_argument("--write", action="store_true")
+    parser.add_argument("--add", action="store_true")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="reuse the finished patches")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
@@ -123,8 +133,6 @@ if __name__ == "__main__":
             for own in [field | {"density": densities[k]}]
         ]
         patches = each(search, jobs, args.jobs)
-    if args.write:
-        noise = {"n_patches": len(patches), "stream_sigmas": sigmas(patches).round(2).tolist()}
-        stored = json.loads(STREAM_NOISE_FILE.read_text()) | {kind: noise}
-        STREAM_NOISE_FILE.write_text(json.dumps(stored) + "\n")
+    if args.write or args.add:
+        store(patches, kind, add=args.add)
     report(patches, kind)

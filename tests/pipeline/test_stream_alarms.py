@@ -1,4 +1,4 @@
-"""The cut on `streams` lies above every false stream, as the paper's does."""
+"""The cut on `streams` is the σ that noise reaches once in 44 patches, as the paper's is."""
 
 import json
 
@@ -46,19 +46,24 @@ def alarms(tmp_path):
 
 
 def test_a_stream_in_thin_patches_alone_must_beat_their_noise(alarms):
-    made = alarms([(10, [FULL]), (10, [THIN, FULL]), (10, [THIN, THIN]), (30, [THIN])])
-    full, thin = max(SEEN["full"]), max(SEEN["thin"])
-    assert 8.86 < full < 10 < thin < 30
+    made = alarms([(11, [FULL]), (11, [THIN, FULL]), (11, [THIN, THIN]), (30, [THIN])])
+    full, thin = sorted(SEEN["full"])[-3], max(SEEN["thin"])  # of 132 patches, and of 44
+    assert 8.86 < full < 11 < thin < 30
     assert list(made.threshold) == [full, full, thin, thin]
     assert list(made.caveat.notna()) == [False, False, True, False]
     assert f"σ = {thin:.1f}" in made.caveat[2]
 
 
-@pytest.mark.parametrize(("kind", "n_stars"), [("full", FULL), ("thin", THIN)])
-def test_a_sky_as_large_as_the_built_in_one_expects_what_that_held(alarms, kind, n_stars):
+@pytest.mark.parametrize(("kind", "n_stars", "n"), [("full", FULL, 132), ("thin", THIN, 44)])
+def test_a_sky_as_large_as_the_built_in_one_expects_what_that_held(alarms, kind, n_stars, n):
     level = sorted(SEEN[kind])[-20]
-    made = alarms([(level, [n_stars] * 43), (60, [n_stars])])
+    made = alarms([(level, [n_stars] * (n - 1)), (60, [n_stars])])
     assert 20 <= made.expected_false[0] < 35 and made.expected_false[1] < 0.1
+
+
+@pytest.mark.parametrize(("n_patches", "threshold"), [(44, 13), (87, 13), (88, 11), (500, 8.86)])
+def test_more_patches_without_streams_do_not_ratchet_the_cut_up(alarms, n_patches, threshold):
+    assert alarms([(12, [FULL])], (n_patches, [9.0, 11.0, 13.0])).threshold[0] == threshold
 
 
 def test_the_users_cut_wins_even_if_it_is_the_papers(alarms):

@@ -22,6 +22,7 @@ NOISE_FILE, STREAM_NOISE_FILE = MODELS_DIR / "noise.json", MODELS_DIR / "stream_
 
 THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth of the patch
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
+PAPER_PATCHES = 44  # without streams, whose highest false σ is the paper's cut
 _SURPRISING = 1e-4  # a fit that the built-in noise gives this rarely in a whole calibration
 
 # Of `fitted_streams`, in the order of `search.tracks.noise_model`.
@@ -79,6 +80,12 @@ def stream_noise_of(sky: Mapping[str, Any], least_sigma: float) -> "Noise":
         prior_scale=usual.scale,
         tail_from=max(usual.tail_from, least_sigma),
     )
+
+
+def highest_false(noise: "Noise") -> float:
+    """The σ that false streams reach once in `PAPER_PATCHES` patches. In fewer, their highest."""
+    times = max(int(noise.n_patches // PAPER_PATCHES), 1)
+    return float(np.sort(np.r_[np.zeros(times), noise.significances])[-times])
 
 
 def disc_shares(patches: pa.Table, radius: float) -> np.ndarray:

@@ -43,6 +43,7 @@ _CAVEAT = (
     settings=["stream", "protocluster.min_sigma"],
     data=[noise.STREAM_NOISE_FILE],
     per_patch=False,
+    version=2,
 )
 def stream_alarms(
     run: Run, streams: pa.Table, searched: pa.Table, calibration: pa.Table
@@ -54,7 +55,7 @@ def stream_alarms(
     name, n_thin = noise.DEFAULT_NOISE, searched["thin"].to_numpy().sum()
     expected = (len(searched) - n_thin) * full_sky.per_patch(sigma)
     expected += n_thin * thin_sky.per_patch(sigma)
-    highest = np.where(thin, thin_sky.significances.max(), full_sky.significances.max())
+    highest = np.where(thin, noise.highest_false(thin_sky), noise.highest_false(full_sky))
     for sky in calibration.to_pylist():
         own = noise.stream_noise_of(sky, run.settings["protocluster.min_sigma"])
         if sky["n_patches"] >= noise.ENOUGH_PATCHES:
@@ -62,9 +63,9 @@ def stream_alarms(
         elif not sky["stream_sigmas"]:  # few patches may raise the figures, but never lower them
             continue
         name, expected = sky["name"], np.maximum(expected, len(searched) * own.per_patch(sigma))
-        highest = np.maximum(highest, own.significances.max(initial=0))
+        highest = np.maximum(highest, noise.highest_false(own))
     threshold = np.full(len(sigma), run.settings["stream.min_sigma"], dtype=float)
-    if not run.settings["stream.min_sigma_is_set"]:  # the paper cuts above its every false stream
+    if not run.settings["stream.min_sigma_is_set"]:
         threshold = np.maximum(threshold, highest)
     doubts = zip(highest, thin & (sigma <= highest), strict=True)
     return [
