@@ -10,8 +10,11 @@ import random
 import shutil
 import signal
 import sys
+import threading
 import time
 from pathlib import Path
+
+from tqdm import tqdm
 
 import vmduck
 from tests.helpers import published
@@ -36,6 +39,8 @@ def die_at_call(count):
 
 
 def main(start, done, folder, kills):
+    # Great Expectations uses tqdm, whose own lock all forks would share. A victim may die with it.
+    tqdm.set_lock(threading.RLock())
     want, rng = published(done), random.Random(6)
     shutil.copytree(start, folder)
     began = time.perf_counter()
