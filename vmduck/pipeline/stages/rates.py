@@ -14,8 +14,8 @@ FALSE_POSITIVE_RATES = Table.declare(
     columns="""
         kind VARCHAR -- `streams`, by sigma, or `candidates`, counted in `fitted_streams`
         significance DOUBLE -- The threshold: 0, or a value that either search found
-        n_real BIGINT -- Detection above it in the real search
-        n_null BIGINT -- Detection above it in the sky without streams
+        n_real BIGINT -- Found above it in the real search
+        n_null BIGINT -- Found above it in the sky without streams
         n_false DOUBLE -- n_null, rescaled to the real search's number of patches
         rate DOUBLE -- n_false / n_real
         rate_limit DOUBLE -- Its Poisson 95% upper limit. Above 1, all may be false
