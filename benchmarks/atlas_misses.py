@@ -40,7 +40,7 @@ def true_fits(job):
         return listed, len(searched), 0.0, 0.0, default_threshold()
     colours = usual.track.min_colour, usual.track.max_colour
     true = _true(searched, PhotometryPrior.within_cuts(usual.fiducial.max_g, colours))
-    fits = Follower(read, usual.growth.max_gap, 0.0)((true, []))
+    fits = Follower(read, usual.growth.max_gap, 0.0, usual.track.min_significance**2)((true, []))
     scores = [_score(true, read(true.stream.lane(_FLANK, 0))), max([0, *(f.score for f in fits)])]
     stream = true.stream
     conditions = [

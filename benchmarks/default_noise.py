@@ -1,9 +1,10 @@
 """Make models/noise.json: the false fits that vmduck finds in realistic simulated skies.
 
-    python benchmarks/default_noise.py [--keep DIR] [--jobs 2]
+    python benchmarks/default_noise.py [--keep DIR] [--jobs 2] [--same]
 
-The skies are the atlas's patches, drawn with a seed that no measurement uses. ANODE is switched off
-to save time: away from streams, its protoclusters are random seeds beside the scan's.
+The skies are the atlas's patches, drawn with a seed that no measurement uses, and searched with the
+defaults. The file names the search that made it, and a test fails once that changes. `--same` keeps
+the fits, and records that they hold for the present search too.
 """
 
 import argparse
@@ -11,30 +12,37 @@ import json
 from pathlib import Path
 
 import numpy as np
-from atlas import SCAN_ONLY, all_jobs, search
+from atlas import all_jobs, search
 from atlas_scores import is_noise
 from atlas_skies import atlas_centres
 from common import each, scratch
 
+from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.measured.search_version import default_search
 from vmduck.pipeline.noise import NOISE_FILE
 
 SEED = 1
-NO_CENSUS = {"growth.all_stars_above": 1000}  # members of every kind change no significance
+
+
+def measured(root, n_jobs):
+    jobs = all_jobs(root, SEED, quick=False)
+    results = each(search, [jobs[name] for name in atlas_centres()], n_jobs)
+    fits = [row for result in results for row in result["rows"] if is_noise(row)]
+    fits.sort(key=lambda row: row["significance"])
+    return {
+        "n_discs": len(results),
+        "significances": [round(row["significance"], 2) for row in fits],
+        "conditions": np.round([row["conditions"] for row in fits], 3).tolist(),
+    }
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--same", action="store_true")
     args = parser.parse_args()
     with scratch(args.keep) as root:
-        jobs = all_jobs(root, SEED, quick=True)
-        work = [(*jobs[name][:-1], SCAN_ONLY | NO_CENSUS) for name in atlas_centres()]
-        results = each(search, work, args.jobs)
-    fits = [row for result in results for row in result["rows"] if is_noise(row)]
-    fits.sort(key=lambda row: row["significance"])
-    noise = {
-        "n_discs": len(results),
-        "significances": [round(row["significance"], 2) for row in fits],
-        "conditions": np.round([row["conditions"] for row in fits], 3).tolist(),
-    }
+        noise = json.loads(NOISE_FILE.read_text()) if args.same else measured(root, args.jobs)
+    noise["search"] = default_search(search_graph(), "fitted_streams")
     NOISE_FILE.write_text(json.dumps(noise, separators=(",", ":")) + "\n")

@@ -15,6 +15,7 @@ import vmduck
 from vmduck.pipeline.graph import open_snapshot
 
 TABLES = ("candidates", "candidate_members", "streams", "stream_members")
+TABLES += ("wide_structures", "fitted_members", "fitted_tracks")
 
 if __name__ == "__main__":
     workspace, folder = map(Path, sys.argv[1:])

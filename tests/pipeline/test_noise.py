@@ -1,8 +1,20 @@
+import json
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
-from vmduck.pipeline.noise import default_noise, disc_shares, noise_of
+from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.measured.search_version import default_search
+from vmduck.pipeline.noise import NOISE_FILE, default_noise, disc_shares, noise_of
+
+
+def test_the_built_in_noise_is_that_of_this_search():
+    recorded = json.loads(NOISE_FILE.read_text()).get("search")
+    assert recorded == default_search(search_graph(), "fitted_streams"), (
+        "The search or its defaults have changed. Run benchmarks/default_noise.py, or give it "
+        "--same if false fits cannot have changed."
+    )
 
 
 @pytest.mark.parametrize("apart", [0, 0.5, 1.5, 2.5])

@@ -7,8 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from vmduck.dynamics.frames import KM_S, sun_velocity
+from vmduck.dynamics.frames import sun_velocity
 from vmduck.dynamics.members import Members, Outline
+from vmduck.geometry import KM_S
 
 Measure = tuple[float, float]
 UNKNOWN = (np.nan, np.nan)

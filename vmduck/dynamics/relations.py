@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from vmduck.dynamics.frames import ICRS, KM_S, KPC_MYR, PHI1, to_sightings, to_states
+from vmduck.dynamics.frames import ICRS, KPC_MYR, PHI1, to_sightings, to_states
 from vmduck.dynamics.galaxy import galaxy
 from vmduck.dynamics.members import Outline
 from vmduck.dynamics.orbit import Orbit, spread_of
 from vmduck.dynamics.satellites import Satellite, satellites
-from vmduck.geometry import GreatCircle
+from vmduck.geometry import KM_S, GreatCircle
 
 MYR, STEPS = 200.0, 400  # that an orbit is followed for, each way
 _TIMES = np.linspace(-MYR, MYR, 2 * STEPS + 1)

@@ -33,6 +33,7 @@ _MIN_EPOCHS, _MAX_EPOCHS = 7, 60
 _STRAY = 0.002  # of the stars, whose traits are unrelated to each other
 _AT_ONCE = 2**18  # rows that are evaluated
 _FULL_SAMPLE = 10_000
+_BEYOND, _FARTHEST = 1.001, 50.0  # a range over that of its values; in their spreads
 _BLURRED_ROWS = 40_000  # a smaller sample is repeated up to this size, blurred anew each time
 
 
@@ -62,7 +63,7 @@ def fit_background(
     """
     rng = np.random.default_rng(seed)
     place = (position - position.mean(axis=0)) / max(position.std(axis=0).max(), _LEAST_SPREAD)
-    pm_z, pm_jacobian = to_gaussian(pm, keep)
+    pm_z, pm_jacobian = unbounded(pm, keep)
     traits_z, traits_jacobian = to_gaussian(traits, keep)
     quality = _quality(errors, traits_z, keep)
     if conditions is not None:
@@ -119,6 +120,23 @@ def background_recipe(n_stars: int, effort: float = 1.0) -> Recipe:
     steps = round(_STEPS * growth * effort * np.clip(n_stars / _FULL_SAMPLE, 0.05, 1))
     sizes = {"steps": steps, "batch_size": 64 * round(_BATCH * growth / 64)}
     return load_recipe("anode", sizes | {"epochs": _MAX_EPOCHS, "learning_rate": 4e-3})
+
+
+def unbounded(values: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Map the range of each column of (n, k) onto the whole line. Also gives the ln Jacobian, (n,).
+
+    Where a catalogue has no cut in proper motion, this is linear for nearly all its stars, so the
+    halo stays one Gaussian. A map by quantiles would bend it around the disc's peak, and a mixture
+    then misses the near halo by half.
+    """
+    values = values.astype(float)
+    half = _BEYOND * np.ptp(values, axis=0) / 2 + 1e-6
+    unit = (values - (values.max(axis=0) + values.min(axis=0)) / 2) / half
+    mapped = half * np.arctanh(unit)
+    mapped -= np.median(mapped[among], axis=0)
+    spread = 1.5 * np.median(np.abs(mapped[among])) + 1e-3
+    log_jacobian = -np.log(spread * (1 - unit**2)).sum(axis=1)
+    return np.clip(mapped / spread, -_FARTHEST, _FARTHEST), log_jacobian
 
 
 def to_gaussian(

@@ -14,7 +14,7 @@ from vmduck.scoring.thinning import training_chance
 
 _DISTANT, _DEPTH, _SIGMAS = 0.06, 0.04, 2.2  # mas, mas; a star further above that is near
 _FEWEST = 2000  # field stars in each stratum, or they stay together
-_NEAR_SHARE = 0.5  # of the training, for the near stars
+_LEAST_EFFORT = 1 / 6
 
 
 @dataclass(frozen=True)
@@ -38,21 +38,22 @@ def stratified_densities(
     *,
     n_trained: Callable[[int], float],
     threads: int,
-    effort: float = 1.0,
+    members: np.ndarray | None = None,
     wanted: np.ndarray | None = None,
 ) -> np.ndarray:
     """(2, n): p(proper motion | all else) and p(traits | position), learned from the `field`.
 
     `share(weights)` is their local mean over the field, at every star. `n_trained` says how many
-    of a stratum's stars to train on. Rows that are not `wanted` may be NaN.
+    of a stratum's stars to train on. Rows that are not `wanted` may be NaN. If `members` has each
+    star's share of a stream, a stratum with little of that stream is trained less.
     """
     used = ~np.isnan(stars.traits).any(axis=0)
     near, traits, jacobian = _strata(stars, field) if used[2] else _one_stratum(stars)
     densities = np.full((2, len(field)), np.nan)
-    for own, weight in ((~near, 1.0), (near, _NEAR_SHARE)):
+    for own in (~near, near):
         if not own.any():
             continue
-        chance, n = np.zeros(len(field)), weight * n_trained(int((field & own).sum()))
+        chance, n = np.zeros(len(field)), n_trained(int((field & own).sum()))
         chance[own] = training_chance(stars.traits[own], field[own], n)
         trained = field & (rng.random(len(field)) < chance)
         rows = np.flatnonzero(own if wanted is None else own & (trained | wanted))
@@ -64,7 +65,7 @@ def stratified_densities(
             trained[rows],
             seed=int(rng.integers(2**32)),
             threads=threads,
-            effort=effort * weight,
+            effort=1 if members is None else np.clip(2 * members[own].sum(), _LEAST_EFFORT, 1),
             conditions=stars.conditions[rows],
         )
         scale = (share(chance) * jacobian)[rows] / chance[rows]

@@ -10,8 +10,6 @@ from vmduck.search.tracks.pieces.clumps import clump_of
 from vmduck.search.tracks.pieces.crowds import thinned
 from vmduck.search.tracks.pieces.evidence import Evidence
 from vmduck.search.tracks.pieces.field import COLUMNS, Visibility, sort_key
-from vmduck.search.tracks.pieces.restarts import restarts
-from vmduck.search.tracks.pieces.tails import tail_seeds
 from vmduck.search.tracks.pieces.tile import find_tracks
 from vmduck.search.tracks.pieces.track import Seed, Track, polynomial
 
@@ -57,7 +55,7 @@ def search(*parts, photometry=True, errors=True, threads=1, seeds=(), scan=40):
 
 
 def members(fit, origin):
-    return origin[fit.probability > 0.5]
+    return origin[fit.rows][fit.probability > 0.5]
 
 
 @pytest.mark.parametrize(("photometry", "errors"), [(True, True), (False, True), (False, False)])
@@ -67,8 +65,8 @@ def test_a_curved_stream_is_measured(photometry, errors):
     found, origin = search(*parts, photometry=photometry, errors=errors)
     best = found[0]
     assert best.score > 400 and all(f.score < 80 for f in found[1:])
-    assert best.components[0].true_width(DISC) == pytest.approx(0.25, rel=0.2)
-    assert best.components[0].middle_pm(DISC) == pytest.approx([6, -5], abs=0.15)
+    assert best.track.true_width(DISC) == pytest.approx(0.25, rel=0.2)
+    assert best.track.middle_pm(DISC) == pytest.approx([6, -5], abs=0.15)
     assert best.probability.sum() == pytest.approx(200, rel=0.1)
     assert (members(found[0], origin) == 1).mean() > 0.9
 
@@ -77,7 +75,7 @@ def test_crossing_streams_with_one_motion_stay_apart():
     rng = np.random.default_rng(2)
     parts = background(rng), stream(rng, 150, 0.3, (6, -5)), stream(rng, 100, 1.6, (6, -5))
     found, origin = search(*parts)
-    assert [f.score > 80 for f in found[:3]] in ([True, True], [True, True, False])
+    assert found[1].score > 80 and all(f.score < found[1].score / 3 for f in found[2:])
     for fit, source in zip(found, (1, 2), strict=False):
         assert (members(fit, origin) == source).mean() > 0.85
 
@@ -86,7 +84,7 @@ def test_a_wide_stream_is_found_whatever_the_thread_count():
     rng = np.random.default_rng(3)
     parts = background(rng), stream(rng, 150, 2.0, (-9, 4), width=1.5)
     one, two = (search(*parts, threads=n)[0][0] for n in (1, 2))
-    assert one.components[0].true_width(DISC) == pytest.approx(1.5, rel=0.2)
+    assert one.track.true_width(DISC) == pytest.approx(1.5, rel=0.2)
     assert one.score == two.score
 
 
@@ -137,24 +135,6 @@ def test_a_stream_three_degrees_long_is_no_clump():
     short = stream(rng, 400, 0.0, (6, -5), width=0.1)
     found, origin = search(background(rng), short[np.abs(short[:, 0]) < 1.5])
     assert found[0].score > 200 and (members(found[0], origin) == 1).sum() > 50
-
-
-def test_a_clusters_own_stars_seed_its_tails():
-    rng = np.random.default_rng(8)
-    cluster = stream(rng, 200, 0.0, (6, -5))
-    cluster[:, 2:4] = rng.normal((6, -5), ERROR, (200, 2))
-    rows = np.column_stack(
-        [cluster[:, :4], np.full(200, ERROR**2), cluster[:, 4:], np.full((200, 2), np.nan)]
-    )
-    seeds = tail_seeds(-np.sin(0.7), np.cos(0.7), rows.astype(np.float32), DISC)
-    found, origin = search(background(rng), stream(rng, 60, 0.7, (6, -5)), seeds=seeds, scan=0)
-    assert found[0].score > 120 and (members(found[0], origin) == 1).mean() > 0.8
-
-
-def test_a_fit_across_a_wide_stream_has_a_restart_along_it():
-    across = Track.from_seed(Seed(np.pi / 2, 0.0, -2, 4, 0.8, -9.0, 4.0, 0.3), DISC)
-    ends = [start.position(np.array([-3.0, 3.0])) for start in restarts(across, DISC)]
-    assert any(np.allclose(y, 1, atol=0.6) and np.ptp(x) > 5.9 for x, y in ends)
 
 
 @pytest.mark.parametrize("seed", range(5))

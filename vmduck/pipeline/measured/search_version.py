@@ -1,12 +1,16 @@
 """The version of the search that a measured result describes."""
 
 import hashlib
+import json
 import re
+from collections.abc import Iterable
 
 from vmduck.files import checksum
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, INJECTION_RUNS, STABILITY_RUNS
 from vmduck.pipeline.naming.tables import CANDIDATE_NAMES
 from vmduck.pipeline.noise import NOISE_FILE, STREAM_NOISE_FILE
+from vmduck.settings.file import flatten
+from vmduck.settings.sections import Settings
 from vmduck.warehouse.graph import Graph
 
 # The tables that each experiment reads its results from.
@@ -23,7 +27,21 @@ def search_version(graph: Graph, table: str) -> str:
 
     The built-in noise and the naming of candidates are left out: they change nothing that is found.
     """
-    steps = [s for s in graph.needed_for(_MEASURED_FROM[table]) if s.name != CANDIDATE_NAMES.name]
+    return _version_behind(graph, _MEASURED_FROM[table])
+
+
+def default_search(graph: Graph, table: str) -> str:
+    """A digest of the search behind a table, and of the default settings that it reads."""
+    values = flatten(Settings().model_dump(mode="json"))
+    read = {
+        k: v for step in graph.needed_for([table]) for k, v in step.settings_read(values).items()
+    }
+    text = _version_behind(graph, [table]) + json.dumps(read, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _version_behind(graph: Graph, tables: Iterable[str]) -> str:
+    steps = [s for s in graph.needed_for(tables) if s.name != CANDIDATE_NAMES.name]
     text = "\n".join(sorted(f"{step.name} {step.definition}" for step in steps))
     text = text.replace(checksum(NOISE_FILE), "").replace(checksum(STREAM_NOISE_FILE), "")
     for name, body in reversed(_MACRO.findall(graph.macro_definition)):  # each calls earlier ones

@@ -78,7 +78,7 @@ MASKS = """
         "track.max_ruwe",
     ],
     per_patch=False,
-    version=15,
+    version=17,
 )
 @one_blas_thread()
 def fitted_streams(
@@ -98,7 +98,7 @@ def fitted_streams(
     growth, floor = run.section("growth"), run.settings["track.min_significance"] ** 2
     searched = SearchedStars.of(run.files["searched_stars"], run.scratch)
     batches = FitBatches(run)
-    follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"])
+    follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"], floor)
     pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
     traits = [
         (one.score, one.fit.stream.profile.width_deg, costs.crowding_of(one.fit)) for one in pieces

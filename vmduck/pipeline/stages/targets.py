@@ -59,7 +59,7 @@ TARGET_MEMBERS = Table.declare(
     scans=["searched_stars"],
     settings=["seed"],
     per_patch=False,
-    version=5,
+    version=6,
 )
 def target_results(run: Run, targets: pa.Table, limits: pa.Table) -> list[Columns]:
     if not targets.num_rows:

@@ -7,13 +7,12 @@ import pyarrow as pa
 
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.covering import middle
-from vmduck.pipeline.stages.arrays import derived_seed, floats, groups
+from vmduck.pipeline.stages.arrays import derived_seed, floats
 from vmduck.pipeline.stages.footprints import read_footprint
 from vmduck.pipeline.stages.star_arrays import as_stars, directions
 from vmduck.pipeline.tiles import Tile
 from vmduck.scoring.strata import Sample, stratified_densities
 from vmduck.search.tracks.pieces.field import Visibility, sort_key
-from vmduck.search.tracks.pieces.tails import tail_seeds
 from vmduck.search.tracks.pieces.track import Seed
 from vmduck.warehouse.table import Run
 
@@ -21,7 +20,6 @@ _ALL_TRAINED = 60_000  # stars. A fuller stratum's training sample grows as the 
 _MAP_CELLS = 100
 _AT_ONCE = 500_000  # rows, which bounds the memory of a crowded patch
 _OUTLINE_STARS = 20_000  # that show where a tile's middle is
-_TAILS_DEG = 2.0  # a cluster this far outside the field may still have tails in it
 
 
 @dataclass(frozen=True)
@@ -59,17 +57,16 @@ class TileField:
         return cls(frame, patch_frame, order, table[:, :9], sample, selection)
 
     def with_background(
-        self, run: Run, patch_id: int, members: np.ndarray, strips: np.ndarray
+        self, run: Run, patch_id: int, strips: np.ndarray
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The array that `pieces.field` describes, and its freshly fitted background."""
+        """The array that `pieces.field` describes, with a background learned outside `strips`."""
         rng = np.random.default_rng(derived_seed(run.settings["seed"], patch_id, "background"))
-        keep = rng.random(len(members)) >= np.minimum(members, 0.99)
         x, y, pm_x = self.measured.T[:3]
-        surface = self.selection.surface_density(x, y, keep)
+        surface = self.selection.surface_density(x, y, np.ones(len(x)))
         of_pm, of_traits = stratified_densities(
             self.sample,
-            keep & ~strips,
-            lambda weights: self.selection.surface_density(x, y, keep * weights) / surface,
+            ~strips,
+            lambda weights: self.selection.surface_density(x, y, weights) / surface,
             rng,
             n_trained=lambda n: np.sqrt(_ALL_TRAINED * n),
             threads=run.threads,
@@ -95,16 +92,6 @@ class TileField:
             pm = self.patch_frame.unrotate_pm(phi_lam[0].real, phi_lam[0].imag, *pm)
             pm_x, pm_y = map(float, self.frame.rotate_pm(ra[0], dec[0], *pm))
             seeds.append(Seed(angle, offset, -radius, radius, 0.3, pm_x, pm_y, 0.7))
-        return seeds
-
-    def cluster_seeds(self, hosts: pa.Table) -> list[Seed]:
-        """`hosts` has some stars of each spot."""
-        seeds = []
-        for _, rows in groups(hosts, "spot_id"):
-            place = self.patch_frame.to_sky(*floats(rows, "spot_phi", "spot_lam")[0])
-            x, y = map(float, self.frame.to_stream(*place))
-            if np.hypot(x, y) < self.selection.radius + _TAILS_DEG:
-                seeds += tail_seeds(x, y, _measured(rows, self.frame)[:, :9], self.selection)
         return seeds
 
 

@@ -17,7 +17,7 @@ TRACK_FITS = Table.declare(
         fit_id BIGINT -- The piece
         patch_id BIGINT -- The patch of its tile
         significance DOUBLE -- √(2 ln L), where L is the likelihood ratio
-        n_components INTEGER -- Tracks in it: more than 1 if others run beside it, as spurs do
+        n_components INTEGER -- Always 1: a spur is a piece of its own
         width DOUBLE -- Gaussian sigma across the track of the main one [deg]
         pm_dispersion DOUBLE -- Its spread in proper motion, beyond the errors [mas/yr]
         parallax DOUBLE -- Its mean parallax, with no zero-point correction [mas]

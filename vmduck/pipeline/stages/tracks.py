@@ -23,21 +23,6 @@ from vmduck.warehouse.table import Run
 _LEAST_DISCS = 0.5  # a narrow or ragged footprint has more lines than its area would give it
 
 _TILE_STARS = (SQL_DIR / "candidates" / "_tile_stars.sql").read_text(encoding="utf-8")
-# Some stars in the middle of each cluster or dwarf, with the columns of `track_stars`.
-_HOSTS = f"""
-    SELECT
-        spot_id, spot.phi AS spot_phi, spot.lam AS spot_lam, star.* EXCLUDE (phi, lam),
-        coalesce(ebv, 0) AS map_ebv, NULL::FLOAT AS error_ratio, NULL::FLOAT AS rho_parallax_pmra,
-        NULL::FLOAT AS rho_parallax_pmdec, NULL::FLOAT AS rho_pmra_pmdec
-    FROM dense_spots AS spot
-    JOIN patch_stars AS star ON abs(star.lam - spot.lam) < spot.radius
-        AND angular_separation(star.phi, star.lam, spot.phi, spot.lam) < spot.radius / 2
-    LEFT JOIN reddening ON cell_phi = floor(spot.phi * $cells_a_degree)
-        AND cell_lam = floor(spot.lam * $cells_a_degree)
-    WHERE coalesce(phot_g_mean_mag < $fiducial_max_g, true)
-    QUALIFY row_number() OVER (PARTITION BY spot_id ORDER BY {LOT}, source_id) <= 600
-    ORDER BY spot_id, source_id
-"""
 
 
 @python_step(
@@ -46,7 +31,6 @@ _HOSTS = f"""
     SEARCHED_STARS,
     FAINT_CLUMPS,
     reads={
-        "hosts": _HOSTS,
         "stars": _TILE_STARS.replace("{lot}", LOT),
         "starts": """
             SELECT * FROM protoclusters WHERE sigma > $track_seed_sigma ORDER BY protocluster_id
@@ -55,13 +39,12 @@ _HOSTS = f"""
         "footprint": "SELECT * FROM footprints JOIN patches USING (patch_id, radius)",
     },
     settings=["seed", "track", "fiducial", "tile"],
-    version=11,
+    version=13,
 )
 def track_fits(
     run: Run,
     stars: pa.Table,
     starts: pa.Table,
-    hosts: pa.Table,
     masks: pa.Table,
     footprint: pa.Table,
 ) -> list[Columns]:
@@ -78,8 +61,8 @@ def track_fits(
     background, selection = dict[str, np.ndarray](), own.selection
     source_id = stars["source_id"].to_numpy()[own.rows]
 
-    def field_without(members: np.ndarray, strips: np.ndarray) -> np.ndarray:
-        field, densities = own.with_background(run, patch_id, members, strips)
+    def field_without(strips: np.ndarray) -> np.ndarray:
+        field, densities = own.with_background(run, patch_id, strips)
         background.update(densities)
         return field
 
@@ -88,7 +71,7 @@ def track_fits(
         field_without,
         stars.num_rows,
         selection,
-        own.line_seeds(starts) + own.cluster_seeds(hosts),
+        own.line_seeds(starts),
         scan_seeds=round(discs * run.settings["track.scan_seeds"]),
         min_score=run.settings["track.min_significance"] ** 2,
         min_speed=run.settings["track.min_pm"],
@@ -98,15 +81,15 @@ def track_fits(
     )
     summaries, members = [], []
     for rank, fit in enumerate(fits, start=1):
-        ids, main = {"fit_id": patch_id * 10_000 + rank, "patch_id": patch_id}, fit.components[0]
-        probability = fit.probability
-        likely = probability >= MIN_PROBABILITY
+        ids, main = {"fit_id": patch_id * 10_000 + rank, "patch_id": patch_id}, fit.track
+        likely = fit.probability >= MIN_PROBABILITY
         if not likely.any():
             continue
-        members.append(ids | {"source_id": source_id[likely], "probability": probability[likely]})
+        own_stars = {"source_id": source_id[fit.rows], "probability": fit.probability}
+        members.append(ids | {name: values[likely] for name, values in own_stars.items()})
         summary = {
             "significance": np.sqrt(fit.score),
-            "n_components": len(fit.components),
+            "n_components": 1,
             "width": main.true_width(selection),
             "pm_dispersion": main.dispersion,
             "parallax": np.nan if stars["parallax"].null_count else main.locus.parallax,

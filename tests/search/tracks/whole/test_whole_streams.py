@@ -69,7 +69,7 @@ def search(parts, pieces, hole=None, width=0.3):
         starts.append(
             Detection(StreamFit(from_members(own, p, width, 0.2, LIMITS), 50 - k, own, p), (k,))
         )
-    follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
+    follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5, 36.0)
     return assemble(starts, lambda work: [follow(one) for one in work], 36.0, 20.0), origin
 
 
@@ -106,7 +106,7 @@ def test_a_fit_is_the_same_in_small_blocks_and_in_single_precision(monkeypatch):
 
     def fitted(stars, block):
         monkeypatch.setattr("vmduck.search.tracks.model.stars._BLOCK", block)
-        follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5)
+        follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5, 36.0)
         return follow((StreamFit(start, 50.0, own, np.full(len(own), 0.8)), [rival]))[0]
 
     whole, blocked = fitted(stars, 10**9), fitted(Stars.joined([stars], np.float32), 4001)
@@ -154,15 +154,6 @@ def test_parallel_and_crossing_streams_with_one_motion_stay_apart(path, pieces):
     for one, source in zip(found, (1, 2), strict=True):
         assert (origins(one, origin) == source).mean() > 0.85
         assert len(origins(one, origin)) > 0.8 * len(parts[source])
-
-
-def test_fits_that_have_exchanged_arms_at_a_crossing_get_their_own_back():
-    rng = np.random.default_rng(10)
-    up, down = (stream(rng, 8, (-15, 15), (0, slope, 0)) for slope in (0.25, -0.25))
-    arms = [part[side * part[:, 0] > 0] for part in (up, down) for side in (-1, 1)]
-    found, origin = search([field(rng), *arms], [((1, 4), -15, 15), ((2, 3), -15, 15)])
-    owners = [set(np.flatnonzero(np.bincount(origins(one, origin)) > 50)) for one in found]
-    assert sorted(map(sorted, owners)) == [[1, 2], [3, 4]]
 
 
 def test_a_stream_does_not_turn_into_another_that_passes_its_end():
@@ -264,26 +255,6 @@ def test_a_step_of_growth_must_beat_its_margin():
 
     grown, held = (np.ptp(grow(start, view, 20.0, margin)[0].stream.ends) for margin in (3, 1e3))
     assert grown == pytest.approx(40, abs=3) and held < 30
-
-
-@pytest.mark.parametrize(("edge", "width"), [(1.0, 1.2), (14.0, None)])
-def test_a_far_fit_along_the_edge_of_the_data_may_be_the_rim_of_a_wide_structure(edge, width):
-    rng = np.random.default_rng(4)
-    own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=0.7)), field(rng)
-    own = replace(own, pm=own.pm / 3, parallax=own.ebv + 0.03, parallax_variance=own.ebv + 0.01)
-    p, stars = np.ones(len(own)), as_stars(rows[rows[:, 1] < edge])
-    fit = StreamFit(from_members(own, p, 0.7, 0.2, LIMITS), 100, own, p)
-    assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
-
-
-@pytest.mark.parametrize(("half_span", "width"), [(6.5, 1.9), (10.0, None)])
-def test_a_fit_that_fills_the_data_cannot_be_told_from_the_background(half_span, width):
-    rng = np.random.default_rng(4)
-    own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=1.9)), field(rng)
-    own = replace(own, parallax=own.ebv + 0.3, parallax_variance=own.ebv + 0.01)
-    p, stars = np.ones(len(own)), as_stars(rows[np.abs(rows[:, 1]) < half_span])
-    fit = StreamFit(from_members(own, p, 1.9, 0.2, LIMITS), 100, own, p)
-    assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
 
 
 @pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])

@@ -11,7 +11,7 @@ from vmduck.search.tracks.model.stars import FramedStars
 
 PRIOR_MAS, PRIOR_SIGMA_MAS = 0.1, 0.2
 LEAST_MAS = -0.05
-_ZERO_POINT_MAS, _SYSTEMATIC_MAS = -0.02, 0.025  # Lindegren et al. 2018 and 2021
+ZERO_POINT_MAS, _SYSTEMATIC_MAS = -0.02, 0.025  # Lindegren et al. 2018 and 2021
 _DEPTH = 0.05  # of the stream, over its distance
 _SHARES, _INFLATION = np.array([[0.97], [0.03]]), np.array([[1.0], [9.0]])
 
@@ -53,7 +53,7 @@ class Parallax:
 
     @property
     def _true_mas(self) -> float:
-        return max(self.central_mas - _ZERO_POINT_MAS, 0)
+        return max(self.central_mas - ZERO_POINT_MAS, 0)
 
     def _variances(self, stars: FramedStars) -> np.ndarray:
         return stars.parallax_variance + _SYSTEMATIC_MAS**2 + (_DEPTH * self.central_mas) ** 2

@@ -1,4 +1,4 @@
-"""The test of a fit.
+"""The test of a fit, and the comparison of one stream with two.
 
 Dust and Gaia's scanning law put real lines and holes into the star counts, and into the stars'
 magnitudes and colours. So the test takes those as given, and asks only whether the stars that the
@@ -7,33 +7,35 @@ track favours share its *proper motion* more often than the background's do:
     ln L = max over a of  Σ ln(1 + a o r) − ln(1 + a o)
 
 Here o is a star's odds of membership before its proper motion is looked at, and r is the ratio of
-the track's proper-motion density to the background's. Any excess of such stars in the flanks of the
-track is first added to the background, which absorbs the background's errors and broad structures.
+the track's proper-motion density to the background's.
 """
-
-from functools import partial
 
 import numpy as np
 from numba import njit
 from scipy.optimize import brentq
 
+from vmduck.search.tracks.model.alignment import ln_alignment
 from vmduck.search.tracks.model.stars import FramedStars
 from vmduck.search.tracks.model.stream import Stream
 
-CORE, FLANK = 3.0, 3.0  # widths
-MIN_FLANK_DEG = 2.0
-_WINGS_DEG = 0.4  # a stream's own wings reach this far into its flanks
-# The `cost` of a typical fit within one patch, beyond its priors. Only a track with more freedom
-# than that pays for it, so a short stream scores here as it does in its patch.
+CORE = 3.5  # widths, beyond which a star adds nothing
+# The `cost` of a typical chance fit. It only sets the zero of the score.
 _USUAL_COST = 22.0
 # The background is wrong by about this share of itself, alike over this length.
 _BACKGROUND_ERROR, _ALIKE_DEG = 0.03, 20.0
+# A stream is not quite the model, so two fits to it gain this share of the weaker's score.
+_MISFIT = 0.3
 
 
 def score(stream: Stream, stars: FramedStars) -> float:
-    """Twice ln L, less the priors and the cost of the track's freedom."""
-    gain = evidence(stream, stars, stream.density > 0)
-    return 2 * (gain - max(stream.cost - _USUAL_COST, 0) - stream.population_penalty)
+    """The square of the significance: twice ln L, with the priors and the Occam factor."""
+    gain = evidence(stream, stars, stream.density > 0) + ln_alignment(stream)
+    return 2 * (gain - stream.cost + _USUAL_COST - stream.population_penalty)
+
+
+def are_two(apart: tuple[float, float], together: float, floor: float) -> bool:
+    """Whether two fits with these scores are better than one. A further stream costs `floor`."""
+    return max(apart) + max((1 - _MISFIT) * min(apart) - floor, 0) >= together
 
 
 def evidence(stream: Stream, stars: FramedStars, bins: np.ndarray) -> float:
@@ -42,9 +44,14 @@ def evidence(stream: Stream, stars: FramedStars, bins: np.ndarray) -> float:
     Among many field stars a slight excess is significant, but may be an error of the background.
     With S members over B such stars, 2 ln L is about S² / B. An error ε adds (ε B)² to B.
     """
-    bins = bins & (stream.density > 0)
-    rows = np.flatnonzero(bins[stars.bin])
-    odds, ratio, _ = against_flanks(*stars.in_blocks(partial(_weighed, stream), rows))
+
+    def weighed(block: FramedStars) -> list[np.ndarray]:
+        terms = stream.terms(block)
+        return [stream.density[block.bin] * terms.prior_odds, terms.pm_ratio]
+
+    bins, profile = bins & (stream.density > 0), stream.profile
+    core = np.abs(profile.residuals(stars)) < CORE * stars.at.of(profile.widths)
+    odds, ratio = stars.in_blocks(weighed, np.flatnonzero(core & bins[stars.bin]))
     odds *= best_amplitude(odds, ratio)
     if (gain := ln_likelihood(odds, ratio)) <= 0:
         return gain
@@ -55,23 +62,6 @@ def evidence(stream: Stream, stars: FramedStars, bins: np.ndarray) -> float:
 
 def ln_likelihood(odds: np.ndarray, ratio: np.ndarray) -> float:
     return float((np.log1p(odds * ratio) - np.log1p(odds)).sum())
-
-
-def against_flanks(
-    odds: np.ndarray,
-    peak_odds: np.ndarray,
-    ratio: np.ndarray,
-    residual_deg: np.ndarray,
-    width_deg: np.ndarray | float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """o and r of the core's stars, once the flanks' excess is background, and which those are.
-
-    `peak_odds` are those that a star would have on the path.
-    """
-    flank = np.abs(residual_deg) > CORE * width_deg + _WINGS_DEG
-    core = np.abs(residual_deg) < (CORE + 1) * width_deg
-    excess, own = peak_odds[core] * _sure_amplitude(peak_odds[flank], ratio[flank]), ratio[core]
-    return odds[core] / (1 + excess), own * (1 + excess) / (1 + excess * own), core
 
 
 def best_amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
@@ -86,24 +76,6 @@ def best_amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
     if low is None:
         return 0.0
     return 2.0 if slope(2) >= 0 else brentq(slope, low, 2, xtol=5e-4)
-
-
-def _sure_amplitude(odds: np.ndarray, ratio: np.ndarray) -> float:
-    """The best amplitude less its error, so that a few stray stars cannot halve the evidence."""
-    if not (best := best_amplitude(odds, ratio)):
-        return 0.0
-    slopes = odds * ratio / (1 + best * odds * ratio) - odds / (1 + best * odds)
-    return max(best - (slopes @ slopes + 1e-9) ** -0.5, 0.0)
-
-
-def _weighed(stream: Stream, stars: FramedStars) -> tuple[np.ndarray, ...]:
-    """The arguments of `against_flanks`, for the stars of the core and flanks."""
-    residual, width = stream.profile.residuals(stars), stars.at.of(stream.profile.widths)
-    near = np.abs(residual) < CORE * width + np.maximum(FLANK * width, MIN_FLANK_DEG)
-    stars = stars.take(near)
-    terms, density = stream.terms(stars), stream.density[stars.bin]
-    peak_odds = density * terms.odds_per_density / (np.sqrt(2 * np.pi) * width[near])
-    return density * terms.prior_odds, peak_odds, terms.pm_ratio, residual[near], width[near]
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

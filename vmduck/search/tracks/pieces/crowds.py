@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from vmduck.search.tracks.pieces.field import PM_DENSITY, PM_VARIANCE, REST_DENSITY, Visibility
-from vmduck.search.tracks.pieces.locus import Locus, Start
+from vmduck.search.tracks.pieces.locus import Start, first_locus
 
 TYPICAL = 2.5  # stars a degree for each deg of width, of the weakest stream worth weighting for
 _TELLING, _LEAST_CHANCE, _COLDEST = 0.15, 0.05, 0.1  # odds; a share; mas/yr
@@ -13,7 +13,7 @@ _TELLING, _LEAST_CHANCE, _COLDEST = 0.15, 0.05, 0.1  # odds; a share; mas/yr
 
 def weak_stream_odds(field: np.ndarray, selection: Visibility, start: Start) -> np.ndarray:
     """The odds of each star for a weak stream of this kind, with a unit density of motion."""
-    traits = Locus.starting(start, selection.max_g).density(field, selection)[0]
+    traits = first_locus(start, selection.max_g).density(field, selection)[0]
     return TYPICAL * traits / (field[:, REST_DENSITY] * field[:, PM_DENSITY])
 
 

@@ -4,14 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmduck.search.tracks.model.significance import (
-    CORE,
-    FLANK,
-    MIN_FLANK_DEG,
-    against_flanks,
-    best_amplitude,
-    ln_likelihood,
-)
+from vmduck.search.tracks.model.significance import CORE, best_amplitude, ln_likelihood
 from vmduck.search.tracks.pieces.field import PM_DENSITY, REST_DENSITY, Visibility
 from vmduck.search.tracks.pieces.track import Track
 
@@ -30,13 +23,8 @@ class Evidence:
 
 
 def weigh(track: Track, field: np.ndarray, selection: Visibility) -> Evidence:
-    reach = CORE * track.width + max(FLANK * track.width, MIN_FLANK_DEG)
-    rows = track.locus.plausible(field, track.near(field, reach, beyond=0), selection)
+    rows = track.locus.plausible(field, track.near(field, CORE * track.width, beyond=0), selection)
     terms = track.terms(field.take(rows, axis=0), selection)
-    peak_odds = terms.unit_odds * track.density[terms.bin]
-    odds, ratio, core = against_flanks(
-        peak_odds * terms.profile, peak_odds, terms.pm_ratio, terms.residual, track.width
-    )
+    odds, ratio = terms.unit_odds * track.density[terms.bin] * terms.profile, terms.pm_ratio
     gain = ln_likelihood(odds * best_amplitude(odds, ratio), ratio)
-    score = 2 * (gain - track.penalty - track.locus.penalty)
-    return Evidence(float(score), rows[core], odds * ratio, odds)
+    return Evidence(2 * (gain - track.penalty - track.locus.penalty), rows, odds * ratio, odds)

@@ -77,10 +77,6 @@ class Locus:
     parallax_variance: float
     penalty: float = 0.0  # minus the ln prior
 
-    @classmethod
-    def starting(cls, start: "Start | Locus", max_g: float) -> "Locus":
-        return start if isinstance(start, Locus) else _guessed(start, max_g)
-
     def density(self, stars: np.ndarray, selection: Visibility) -> tuple[np.ndarray, np.ndarray]:
         """The density at each star, and the chance that it lies on the curve if a member."""
         blue, red = selection.colours
@@ -136,7 +132,7 @@ class Locus:
 
 
 @cache
-def _guessed(start: Start, max_g: float) -> Locus:
+def first_locus(start: Start, max_g: float) -> Locus:
     colours, spreads, parallax, error = _STARTS[start]
     g = max_g - _STEP * np.arange(_KNOTS)
     curve, spread = (np.interp(g, (14, 17.5, 20), values) for values in (colours, spreads))

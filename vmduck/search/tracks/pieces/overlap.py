@@ -5,22 +5,7 @@ from math import hypot
 import numpy as np
 
 from vmduck.search.tracks.pieces.field import Visibility
-from vmduck.search.tracks.pieces.track import BIN, Seed, Track, bin_centres, polynomial
-
-SPUR_REACH = 1.5  # deg: a thin track further than this from a thin stream is another stream
-
-
-def beside(main: Track, other: Track) -> bool:
-    """Whether `other` runs along `main` and moves with it, as a spur or a continuation does."""
-    centres = bin_centres(len(other.density) * BIN / 2)
-    along = centres[other.density > 0.3 * other.density.max()]
-    u, v = main.frame(*other.position(along))
-    gap = v - polynomial(main.path, u)
-    close = np.abs(gap) < max(SPUR_REACH, 2 * max(main.width, other.width))
-    pm, other_pm = np.array(main.pm(u)), np.array(other.pm(along))
-    slack = 3 * (main.dispersion + other.dispersion) + 0.04 * np.hypot(*pm)
-    together = np.mean(close & (np.hypot(*(pm - other_pm)) < slack)) > 0.6
-    return bool(together and np.ptp(gap) < 0.4 * np.ptp(u) + 2 * other.width + 0.5)
+from vmduck.search.tracks.pieces.track import Seed, Track, bin_centres, polynomial
 
 
 def similar_motion(a: Track, b: Track) -> bool:

@@ -25,7 +25,7 @@ from vmduck.search.tracks.pieces.field import (
     Y,
     squeezed,
 )
-from vmduck.search.tracks.pieces.locus import Locus, Start
+from vmduck.search.tracks.pieces.locus import Locus, Start, first_locus
 
 SCALE = 10.0  # deg
 BIN = 1.0  # deg: the density along the track is constant within a bin
@@ -45,7 +45,7 @@ class Seed(NamedTuple):
     pm_x: float
     pm_y: float
     dispersion: float
-    start_from: Start | Locus = Start.MIDDLE
+    start_from: Start = Start.MIDDLE
 
 
 class Terms(NamedTuple):
@@ -82,7 +82,7 @@ class Track:
             motion=np.array([[seed.pm_x, seed.pm_y], [0, 0], [0, 0.0]]),
             dispersion=seed.dispersion,
             density=2.0 * ((u > seed.start - BIN / 2) & (u < seed.end + BIN / 2)),
-            locus=Locus.starting(seed.start_from, selection.max_g),
+            locus=first_locus(seed.start_from, selection.max_g),
         )
 
     def frame(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

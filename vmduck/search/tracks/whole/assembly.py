@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmduck.search.tracks.model.fit import start_like
+from vmduck.search.tracks.model.significance import are_two
 from vmduck.search.tracks.model.stars import Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.search.tracks.pieces.tile import STRONG
-from vmduck.search.tracks.whole.crossing import uncrossed
 from vmduck.search.tracks.whole.relations import beside, meet, neighbours, shared_stars
 
 # Fits each start, with its rivals as background, and gives none, one or two streams for each.
@@ -21,7 +21,6 @@ FitAll = Callable[[list[tuple[StreamFit, list[Stream]]]], list[list[StreamFit]]]
 
 _OVERLAP, _SAME = 0.15, 0.6  # shares of a fit's members that another has too
 _MOST_ATTEMPTS = 3
-_KEPT = 0.85  # of the weaker part's evidence, which a joint fit must keep
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ def assemble(
     pending, done = _best_first(pieces), list[Detection]()
     while pending:
         done, pending = _wave(done, pending, fit_all, floor)
-    done = distinct(joined(done, fit_all, floor, max_gap))
-    return distinct(_among_neighbours(_uncrossed(done), fit_all, floor))
+    return distinct(joined(done, fit_all, floor, max_gap))
 
 
 def joined(
@@ -86,8 +84,8 @@ def joined(
         ]
         gone = set()
         for (a, b), fits in zip(pairs, fit_all(work), strict=True):
-            needed = found[a].score + max(_KEPT * found[b].score - floor, 0)
-            if len(fits) == 1 and fits[0].score > needed and _holds(fits[0], found[a], found[b]):
+            apart = found[a].score, found[b].score
+            if len(fits) == 1 and not are_two(apart, fits[0].score, floor):
                 found[a] = replace(found[a].taking(found[b]), fit=fits[0])
                 gone.add(b)
         found = _best_first([one for k, one in enumerate(found) if k not in gone])
@@ -138,32 +136,6 @@ def _wave(
     return [one for a, one in enumerate(done) if a not in again], _best_first(waiting)
 
 
-def _uncrossed(found: list[Detection]) -> list[Detection]:
-    found = list(found)
-    for a, b in sorted(neighbours([one.fit.stream for one in found])):
-        if a < b and found[b].score > STRONG and (pair := uncrossed(found[a].fit, found[b].fit)):
-            for k, start in zip((a, b), pair, strict=True):
-                found[k] = replace(found[k], fit=start, rivals=frozenset())  # so it is refitted
-    return found
-
-
-def _among_neighbours(found: list[Detection], fit_all: FitAll, floor: float) -> list[Detection]:
-    """Fit again each stream that has a strong one in its flanks which it has not allowed for."""
-    streams, around = [one.fit.stream for one in found], dict[int, list[int]]()
-    for a, b in sorted(neighbours(streams)):
-        if found[b].score > STRONG:
-            around.setdefault(a, []).append(b)
-    again = [a for a in around if {found[b].fit_ids[0] for b in around[a]} - found[a].rivals]
-    results = fit_all([(found[a].fit, [streams[b] for b in around[a]]) for a in again])
-    kept = [one for a, one in enumerate(found) if a not in again]
-    for a, fits in zip(again, results, strict=True):
-        if fits and fits[0].score > floor:
-            kept += [replace(found[a], fit=fit) for fit in fits if fit.score > floor]
-        elif all(a < b for b in around[a]):  # of two fits to the same stars, the better stays
-            kept.append(found[a])
-    return _best_first(kept)
-
-
 def distinct(found: Sequence[Detection]) -> list[Detection]:
     """What runs beside a strong stream, or has the stars of a better one, is part of that."""
     found = _best_first(found)
@@ -183,11 +155,6 @@ def _union(a: StreamFit, b: StreamFit) -> StreamFit:
     order = np.argsort(-p, kind="stable")
     rows = order[np.unique(stars.source_id[order], return_index=True)[1]]
     return start_like(a.stream, stars.take(rows), p[rows])
-
-
-def _holds(whole: StreamFit, *parts: Detection) -> bool:
-    shares = shared_stars([whole, *(part.fit for part in parts)])
-    return all(shares.get((k + 1, 0), 0) > _SAME for k in range(len(parts)))
 
 
 def _best_first(found: Sequence[Detection]) -> list[Detection]:

@@ -39,7 +39,8 @@ def with_background(
     residual = stream.profile.residuals(framed)
     flank = ~_in_strip(stream, framed)
     even = rng.random(len(framed)) * chance <= chance.min()
-    field = even & (rng.random(len(framed)) >= known.chance_of(framed.source_id))
+    p = known.chance_of(framed.source_id)
+    field = even & (rng.random(len(framed)) >= p)
     for other in (stream, *rivals):
         clear = field & (
             flank if other is stream else ~_in_strip(other, framed.seen_from(other.frame))
@@ -75,7 +76,7 @@ def with_background(
                 rng,
                 n_trained=lambda _: _TRAINING_STARS,
                 threads=threads,
-                effort=1 / 6 if rank else 1,
+                members=p[section] * wanted / (p[section].sum() + 1),
                 wanted=wanted,
             )[:, wanted]
     of_pm, of_traits = densities

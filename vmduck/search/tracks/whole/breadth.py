@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from vmduck.search.tracks.model.proper_motion import SOLAR_MASYR
-from vmduck.search.tracks.model.significance import CORE
 from vmduck.search.tracks.model.stars import Lane, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.search.tracks.whole.assembly import Detection
@@ -22,10 +21,6 @@ _REACH, _STEP = 14.0, 0.5  # deg across the track
 NARROW = 0.45  # deg: a thinner fit stands out from anything broad
 # With no flank in the data there is no peak to see, but a fit beyond both of these is wide too.
 _WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
-# So is one along the edge of the data that may be this thick, in kpc: its other flank is unseen.
-_THICK_AT_EDGE, _UNSEEN = 0.3, 0.2
-# And one whose core fills this share of the sky around it: no flank then checks the background.
-_FILLING = 0.8
 _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
@@ -45,25 +40,17 @@ class Breadth:
         if stream.profile.width_deg < NARROW:
             return None
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.profile.widths), _REACH))
-        stars = self.read(lane)
-        everywhere, residual, inner, alike = stars.in_blocks(partial(_compared, stream))
-        at_edge = _lacks_a_flank(everywhere, stream.profile.width_deg)
-        narrow, broad, sigmas, width = _peaks(residual, inner, alike, stream.profile.width_deg)
+        compared = self.read(lane).in_blocks(partial(_compared, stream))
+        own = stream.profile.width_deg
+        narrow, broad, sigmas, width = _peaks(compared[0], compared[1], compared[2], own)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
-        thickness = np.radians(stream.profile.width_deg) * _farthest(stream)
-        area = 1 / stars.surface_density
-        filling = (
-            area @ (np.abs(everywhere) < CORE * stream.profile.width_deg) > _FILLING * area.sum()
-        )
-        wide = stream.profile.width_deg > _WIDE and (thickness > _THICK or filling)
-        cut_off = at_edge and thickness > _THICK_AT_EDGE
-        return max(stream.profile.width_deg, _WIDE) if wide or cut_off else None
+        return own if own > _WIDE and np.radians(own) * _farthest(stream) > _THICK else None
 
 
 def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
-    """Every star's distance from the track. For those near its motion: the same, whether they have
-    just that motion, and how like its members they are."""
+    """For the stars near its motion: their distance from the track, whether they have just that
+    motion, and how like its members they are."""
     stars = block.seen_from(stream.frame)
     residual = stream.profile.residuals(stars)
     # The Sun's own motion changes across the track, and a wide structure is warm.
@@ -71,7 +58,7 @@ def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
     chi2 = stream.motion.chi2(stars, slack**2)
     near = stars.take(chi2 < _OUTER)
     ratio = stream.trait_density(near) / near.trait_density if len(near) else np.ones(0)
-    return residual, residual[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
+    return residual[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
 
 
 def with_breadths(found: Sequence[Detection], widths: Sequence[float | None]) -> list[Detection]:
@@ -87,15 +74,6 @@ def with_breadths(found: Sequence[Detection], widths: Sequence[float | None]) ->
         width = width or (next(around, None) if stream.profile.width_deg >= NARROW else None)
         marked.append(replace(one, breadth=width))
     return marked
-
-
-def _lacks_a_flank(residual: np.ndarray, width: float) -> bool:
-    """By the counts of all stars, in strips 2° across."""
-    middle = 2 * width + 1.5
-    left, centre, right = (
-        np.count_nonzero(np.abs(residual - at) < 1) for at in (-middle, 0, middle)
-    )
-    return bool(min(left, right) < _UNSEEN * centre)
 
 
 def _farthest(stream: Stream) -> float:

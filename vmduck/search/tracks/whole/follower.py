@@ -7,17 +7,17 @@ import numpy as np
 
 from vmduck.search.tracks.model.fit import LaneStars, start_like
 from vmduck.search.tracks.model.kernels import gaussian
-from vmduck.search.tracks.model.significance import MIN_FLANK_DEG
+from vmduck.search.tracks.model.significance import are_two
 from vmduck.search.tracks.model.stars import BINS, Lane, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
-from vmduck.search.tracks.pieces.overlap import SPUR_REACH
 from vmduck.search.tracks.pieces.tile import STRONG
 from vmduck.search.tracks.whole.growth import AHEAD, grow
+from vmduck.search.tracks.whole.relations import SPUR_REACH
 
+_FLANK_DEG = 2.0  # of a lane, in which a fit may move
 _RIDGES = (0.2, 0.35)  # deg: the widths tried for each of two streams
 _TILTS = np.linspace(-0.4, 0.4, 27)  # of each, against the fit that holds them
 _MIDDLE, _MOST_STARS = 12.0, 1500  # deg; the likeliest
-_SECOND = 36.0  # the score that each of them must have
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Follower:
     read: Callable[[Lane], Stars]
     max_gap: float
     min_speed: float  # mas/yr
+    floor: float  # the score that a stream needs
 
     def __call__(self, work: tuple[StreamFit, Sequence[Stream]]) -> list[StreamFit]:
         """From a start, and the rivals that count as background: no stream, one, or two."""
@@ -35,22 +36,15 @@ class Follower:
             return []
         if not (halves := _halves(whole)):
             return [whole]
-        both = [
-            self._grown(half, [*rivals, other.stream])
-            for half, other in zip(halves, halves[::-1], strict=True)
-        ]
-        split = [
-            h
-            for h in both
-            if h
-            and h.score > _SECOND
-            and h.stream.profile.width_deg < whole.stream.profile.width_deg / 2
-        ]
-        return split if len(split) == 2 else [whole]
+        first = self._grown(halves[0], [*rivals, halves[1].stream])
+        second = first and self._grown(halves[1], [*rivals, first.stream])
+        if first and second and are_two((first.score, second.score), whole.score, self.floor):
+            return [first, second]
+        return [whole]
 
     def _grown(self, start: StreamFit, rivals: Sequence[Stream]) -> StreamFit | None:
         def view(now: StreamFit) -> LaneStars:
-            lane = now.stream.lane(MIN_FLANK_DEG, AHEAD)
+            lane = now.stream.lane(_FLANK_DEG, AHEAD)
             stars = self.read(lane)
             for rival in rivals:
                 stars = rival.added_to_background(stars)

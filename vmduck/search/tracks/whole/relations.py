@@ -9,12 +9,12 @@ from scipy.spatial import KDTree
 from vmduck.search.lines.linking import connected_groups
 from vmduck.search.tracks.model.stars import ALONG, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
-from vmduck.search.tracks.pieces.overlap import SPUR_REACH
 
+SPUR_REACH = 1.5  # deg: a thin track further than this from a thin stream is another stream
 _NEAR = 4.0  # deg: a stream this close lies in another's flanks
 _WIDE = 18.0  # deg: fits this close may be parts of one wide structure
 _MAX_TURN = 35.0  # deg, between two ends that meet
-_SIGMAS = 3.0
+_SIGMAS = 6.0  # generous: the joint fit decides
 
 
 def shared_stars(streams: Sequence[StreamFit]) -> dict[tuple[int, int], float]:
