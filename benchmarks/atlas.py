@@ -40,12 +40,12 @@ SHORT = ("300S", "C-9", "Gaia-6", "M30", "ATLAS-Aliqa_Uma", "Palomar_5")
 SCAN_ONLY = {"search.min_stars": 999_999, "patch.radius": 10.5}
 
 
-def search(job):
+def search(job, mixed=False):
     folder, centres, seed, settings = job
     if not (folder / "truth.parquet").exists():
         streams = unknown_streams(centres[0], seed) if folder.name in field_centres() else ()
         cones = [(*centre, settings.get("patch.radius", 15.0)) for centre in centres]
-        sky = realistic_sky(cones, seed, streams)
+        sky = realistic_sky(cones, seed, streams, mixed=mixed)
         vmduck.ingest(folder, off_the_disc(sky.stars) if "along-" in folder.name else sky.stars)
         pq.write_table(sky.truth, folder / "truth.parquet")
     vmduck.build(folder, patches=centres, settings=settings)

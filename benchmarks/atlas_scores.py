@@ -142,8 +142,8 @@ def _report_false_fits(results, middle):
 
 
 def is_noise(row):
-    """Chance stars of Sagittarius or the outer disc make a fit as false as the field's do."""
-    return row["verdict"] in ("false", "Sagittarius", "Monoceros")
+    """Chance stars of any smooth structure make a fit as false as the field's do."""
+    return row["verdict"] in ("false", "Sagittarius", "Monoceros", "mixed")
 
 
 def _short(value):

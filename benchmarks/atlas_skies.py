@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 from astropy.table import Table
 from common import DATA
+from mixed_debris import DWARFS, mixed_debris
 
 from vmduck.geometry import TO_GALACTIC, to_radec, unit_vectors
 from vmduck.mock import catalog, frames
-from vmduck.mock.sky import TRUTH_SCHEMA, MockSky, mock_sky
+from vmduck.mock.sky import TRUTH_SCHEMA, MockSky, mock_sky, observed
 from vmduck.mock.stream import random_stream
-from vmduck.mock.survey import good_ruwe
+from vmduck.mock.survey import Survey, good_ruwe
 from vmduck.pipeline.covering import cover
 
 REALISTIC = {
@@ -104,7 +105,7 @@ def unknown_streams(centre, seed):
     return streams
 
 
-def realistic_sky(cones, seed, streams=(), debris=()):
+def realistic_sky(cones, seed, streams=(), debris=(), mixed=False):
     field = mock_sky(cones, seed=seed, streams=streams, debris=debris, **REALISTIC)
     rng, stars, truth = np.random.default_rng(seed), [field.stars], [field.truth]
     for name, rows in known_members().items():
@@ -115,4 +116,17 @@ def realistic_sky(cones, seed, streams=(), debris=()):
         stars.append(own)
         labels = [own["source_id"], [name] * len(own), ["stream"] * len(own)]
         truth.append(pa.table(labels, schema=TRUTH_SCHEMA))
+    sky = MockSky(catalog.distinct(stars), catalog.distinct(truth))
+    return with_mixed_debris(sky, cones, seed) if mixed else sky
+
+
+def with_mixed_debris(sky, cones, seed):
+    maps = (REALISTIC[f"{name}_map"] for name in ("dust", "count", "scan"))
+    survey = Survey.from_files("dr3", *maps, REALISTIC["bad_solutions"], cones, print)
+    rng, stars, truth = np.random.default_rng([seed, DWARFS]), [sky.stars], [sky.truth]
+    for k in range(DWARFS):
+        if len((true := mixed_debris(rng, cones)).g):
+            stars.append(own := observed(rng, true, survey))
+            labels = [own["source_id"], [f"mixed-{k + 1}"] * len(own), ["mixed"] * len(own)]
+            truth.append(pa.table(labels, schema=TRUTH_SCHEMA))
     return MockSky(catalog.distinct(stars), catalog.distinct(truth))

@@ -2,13 +2,14 @@
 
     python benchmarks/default_noise.py [--keep DIR] [--jobs 2] [--same]
 
-The skies are the atlas's patches, drawn with a seed that no measurement uses, and searched with the
-defaults. The file names the search that made it, and a test fails once that changes. `--same` keeps
-the fits, and records that they hold for the present search too.
+The skies are the atlas's patches with the well-mixed debris of six dwarfs, drawn with a seed that
+no measurement uses, and searched with the defaults. The file names the search that made it, and a
+test fails once that changes. `--same` keeps the fits, and records that they hold for this search.
 """
 
 import argparse
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ SEED = 1
 
 def measured(root, n_jobs):
     jobs = all_jobs(root, SEED, quick=False)
-    results = each(search, [jobs[name] for name in atlas_centres()], n_jobs)
+    results = each(partial(search, mixed=True), [jobs[name] for name in atlas_centres()], n_jobs)
     fits = [row for result in results for row in result["rows"] if is_noise(row)]
     fits.sort(key=lambda row: row["significance"])
     return {

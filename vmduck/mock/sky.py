@@ -210,11 +210,11 @@ def _objects(
     made += [(c.name, "cluster", make_cluster(c, seed=seed, release=survey)) for c in clusters]
     for spec in debris:
         rng = np.random.default_rng([seed, _DEBRIS, len(spec.name), *spec.name.encode()])
-        made.append((spec.name, spec.kind, _observed(rng, draw_debris(rng, spec), survey)))
+        made.append((spec.name, spec.kind, observed(rng, draw_debris(rng, spec), survey)))
     return made
 
 
-def _observed(rng: np.random.Generator, true: Sources, survey: Survey) -> pa.Table:
+def observed(rng: np.random.Generator, true: Sources, survey: Survey) -> pa.Table:
     measured, chance = survey.observe(rng, true, survey.extinction(true.direction, true.distance))
     return survey.table(true.direction, measured, rng.random(len(chance)) < chance)
 
@@ -227,11 +227,11 @@ def _structures(
         for tile in catalog.tiles_touching(cones):
             rng = np.random.default_rng([seed, _BANDS, k, tile])
             if len((stars := band.draw(rng, tile, density)).g):
-                made.append((band.name, "structure", _observed(rng, stars, survey)))
+                made.append((band.name, "structure", observed(rng, stars, survey)))
     for k, (spec, richness) in enumerate(read_satellites(satellites) if satellites else ()):
         rng = np.random.default_rng([seed, _SATELLITES, k])
         if true := draw_satellite(rng, spec, richness, cones):
-            made.append((spec.name, "satellite", _observed(rng, true, survey)))
+            made.append((spec.name, "satellite", observed(rng, true, survey)))
     return made
 
 

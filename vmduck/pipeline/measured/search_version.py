@@ -33,9 +33,7 @@ def search_version(graph: Graph, table: str) -> str:
 def default_search(graph: Graph, table: str) -> str:
     """A digest of the search behind a table, and of the default settings that it reads."""
     values = flatten(Settings().model_dump(mode="json"))
-    read = {
-        k: v for step in graph.needed_for([table]) for k, v in step.settings_read(values).items()
-    }
+    read = {step.name: step.settings_read(values) for step in graph.needed_for([table])}
     text = _version_behind(graph, [table]) + json.dumps(read, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
