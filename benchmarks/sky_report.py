@@ -36,6 +36,7 @@ def report(draws):
     _compare("stage [s]", stages, lambda own: {n: own.get(n) for n in largest}, ratio=True)
     _compare("forecasts", versions, _forecasts)
     _compare("candidates", versions, lambda own: _recovery(own, "candidates"))
+    _compare("sizes", versions, _sizes)
     _compare("significant streams", versions, lambda own: _recovery(own, "streams"))
     # The lists of real members are incomplete and stop near G = 20, so they are tested apart.
     for kind, label in (("cluster_debris", "simulated debris"), ("stream", "real members")):
@@ -147,6 +148,15 @@ def _recovery(results, table):
         f"  within {EDGE_DEG:g}° of the edge": edge,
         "  interior": len(false) - edge,
         "  highest significance": max((row["significance"] for row in false), default=None),
+    }
+
+
+def _sizes(results):
+    ratios = [row["ratio"] for result in results for row in result["scores"]["swelling"]]
+    widths = [pair for result in results for pair in result["scores"]["dwarfs"]]
+    return {
+        "highest summed probability, over true members": max(ratios, default=None),
+        "dwarfs' widths, over the true": ", ".join(f"{a / b:.2f}" for a, b in widths) or None,
     }
 
 

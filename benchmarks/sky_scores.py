@@ -43,6 +43,31 @@ _PROBABILITIES = f"""
     WHERE owned AND owner.kind IN {THIN} AND g_mag IS NOT NULL
     GROUP BY ALL
 """
+_SWELLING = f"""
+    SELECT name, n_stars / (SELECT count(*) FROM truth WHERE name = owner.name) AS ratio
+    FROM candidates JOIN ({owners(_LIKELY)}) AS owner ON candidate_id = id
+    WHERE owned AND kind IN {(*THIN, DWARF)}
+"""
+# The best row of each dwarf, in either table, with the track of its fit and the dwarf's own stars.
+_FITTED = _LIKELY.replace("candidate_members", "fitted_members")
+_DWARFS = f"""
+    WITH listed AS (
+        SELECT candidate_id AS id, width FROM candidates
+        UNION ALL SELECT structure_id, width FROM wide_structures
+    ),
+    best AS (
+        SELECT name, min(id) AS id, arg_min(width, id) AS width
+        FROM listed JOIN ({owners(_FITTED)}) USING (id)
+        WHERE owned AND kind = '{DWARF}' GROUP BY name
+    )
+    SELECT
+        width,
+        (SELECT list([ra, dec] ORDER BY point) FROM fitted_tracks WHERE candidate_id = id) AS track,
+        (SELECT list([ra, dec]) FROM stars JOIN truth USING (source_id) WHERE name = best.name)
+            AS own
+    FROM best ORDER BY id
+"""
+_BESIDE_DEG = 10.0
 # A candidate's heir is the later candidate that has the most of its members.
 _FATES = """
     WITH heirs AS (
@@ -63,16 +88,30 @@ def scores(sky, folder):
         "candidates": _CANDIDATES,
         "streams": _STREAMS,
         "probabilities": _PROBABILITIES,
+        "swelling": _SWELLING,
+        "dwarfs": _DWARFS,
     }
     with duckdb.connect() as con:
-        for path in [sky.folder / "truth.parquet", *folder.glob("tables/*.parquet")]:
+        for path in [*sky.folder.glob("*.parquet"), *folder.glob("tables/*.parquet")]:
             con.read_parquet(str(path)).create_view(path.stem)
         found = {name: con.sql(sql).to_arrow_table().to_pylist() for name, sql in queries.items()}
     ra, dec, radius = sky.cone
     for row in found["candidates"] + found["streams"]:
         cosine = min(unit_vectors(ra, dec) @ unit_vectors(row["ra"], row["dec"]), 1)
         row["edge_deg"] = radius - np.degrees(np.arccos(cosine))
+    found["dwarfs"] = [(r["width"], _true_width(r["track"], r["own"])) for r in found["dwarfs"]]
     return found
+
+
+def _true_width(track, stars):
+    """The spread across a track of the stars that lie between its ends, from their quartiles."""
+    track, stars = (unit_vectors(*np.transpose(points)) for points in (track, stars))
+    across = np.cross(track, np.gradient(track, axis=0))
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    nearest = (stars @ track.T).argmax(axis=1)
+    offset = np.degrees((stars * across[nearest]).sum(axis=1))
+    beside = (nearest > 0) & (nearest < len(track) - 1) & (np.abs(offset) < _BESIDE_DEG)
+    return float(np.ptp(np.quantile(offset[beside], [0.25, 0.75])) / 1.349)
 
 
 def designation_fates(before, after):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from vmduck.scoring.background import background_recipe, fit_background, to_gaussian
+from vmduck.scoring.background import background_recipe, fit_background, to_gaussian, unbounded
 from vmduck.scoring.training import count_steps
 
 
@@ -28,3 +28,13 @@ def test_the_background_follows_a_gradient_at_its_full_size():
 def test_the_flows_see_every_star_several_times(n_stars):
     recipe = background_recipe(n_stars)
     assert count_steps(recipe, n_stars) * recipe.batch_size > 6 * n_stars
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_motions_are_mapped_linearly_except_near_a_cut(seed):
+    rng = np.random.default_rng(seed)
+    values = np.sort(rng.standard_t(2, (20_000, 1)) * 5, axis=0)
+    mapped, ln_jacobian = unbounded(values, np.ones(len(values), bool))
+    slopes = (np.diff(mapped, axis=0) / np.diff(values, axis=0))[200:-200, 0]
+    np.testing.assert_allclose(slopes, np.exp(ln_jacobian[200:-201]), rtol=0.02)
+    assert slopes.max() < 1.5 * slopes.min()
