@@ -21,7 +21,9 @@ from vmduck.dynamics.frames import (
     to_states,
 )
 from vmduck.dynamics.galaxy import Galaxy
+from vmduck.dynamics.galaxy import galaxy as named_galaxy
 from vmduck.dynamics.members import Outline
+from vmduck.geometry import GreatCircle
 
 _STEPS = np.array([1e-3, 1e-4, 1e-4, 1e-4, 1e-2, 1e-2])  # of the values, for slopes
 _LIMITS = np.array(
@@ -61,26 +63,41 @@ class Solution:
 
 def states_of(track: Outline, values: np.ndarray) -> np.ndarray:
     """(n, 6) Galactic states in the middle, from values (n, 6)."""
-    return to_states(
-        track.frame, np.column_stack([np.full(len(values), track.middle), values[:, :5]])
-    )
+    return _states(track.frame, track.middle, values)
+
+
+def _states(frame: GreatCircle, middle: float, values: np.ndarray) -> np.ndarray:
+    return to_states(frame, np.column_stack([np.full(len(values), middle), values[:, :5]]))
 
 
 def along_track(track: Outline, galaxy: Galaxy, values: np.ndarray, phi1: np.ndarray) -> np.ndarray:
     """(n, len(phi1), 6) sightings. Beyond where an orbit turns back, its last sighting holds."""
-    states, reach = states_of(track, values), np.abs(phi1 - track.middle).max() + 1
+    return _along(track.frame, track.middle, galaxy, values, phi1)
+
+
+def sightings_in(
+    potential: str, frame: GreatCircle, values: np.ndarray, phi1: np.ndarray
+) -> np.ndarray:
+    """The same in a named potential, for values that are given at phi1 = 0."""
+    return _along(frame, 0.0, named_galaxy(potential), values, phi1)
+
+
+def _along(
+    frame: GreatCircle, middle: float, galaxy: Galaxy, values: np.ndarray, phi1: np.ndarray
+) -> np.ndarray:
+    states, reach = _states(frame, middle, values), np.abs(phi1 - middle).max() + 1
     distance, sun = (
         np.exp(values[0, 1]),
-        sun_velocity(track.frame, np.array(track.middle), values[0, 0]),
+        sun_velocity(frame, np.array(middle), values[0, 0]),
     )
     speed = max(abs(KM_S * distance * values[0, 2] + sun[1]), 40)
     myr = min(np.radians(reach) * distance / (speed * KPC_MYR) * (1.6 + reach / 25), 1500)
     steps = int(np.clip(1.5 * reach, 24, 120))
-    paths = to_sightings(track.frame, galaxy.paths(states, myr, steps))
+    paths = to_sightings(frame, galaxy.paths(states, myr, steps))
     found = np.empty((len(values), len(phi1), 6))
     for path, own in zip(paths, found, strict=True):
         path[:, PHI1] = np.unwrap(path[:, PHI1], period=360)
-        path[:, PHI1] += track.middle - path[steps, PHI1]
+        path[:, PHI1] += middle - path[steps, PHI1]
         path = path if path[steps + 1, PHI1] > path[steps, PHI1] else path[::-1]
         back = np.flatnonzero(np.diff(path[:, PHI1]) <= 0)
         path = path[

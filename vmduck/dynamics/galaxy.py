@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vmduck.dynamics.frames import KPC_MYR
-from vmduck.dynamics.library import galpy
+from vmduck.dynamics.library import galpy, one_thread
 
 # Between them these differ in mass by half, and in the halo's shape. They set the errors.
 CONTRASTING = ("PriceWhelan17", "MWPotential2014", "Logarithmic")
@@ -36,7 +36,8 @@ class Galaxy:
         times = np.linspace(0, myr * KPC_MYR * self.vo / self.ro, steps + 1)
         orbits = galpy("orbit").Orbit(np.column_stack(start))
         method = {"method": "dop853_c"} if fine else {"method": "rk4_c", "dt": times[1]}
-        orbits.integrate(times, self.potential, progressbar=False, numcores=1, **method)
+        with one_thread():
+            orbits.integrate(times, self.potential, progressbar=False, numcores=1, **method)
         r, vr, vt, z, vz, phi = np.moveaxis(orbits.getOrbit(), -1, 0)
         cos, sin = np.cos(phi), np.sin(phi)
         found = np.stack([r * cos, r * sin, z, vr * cos - vt * sin, vr * sin + vt * cos, vz], -1)

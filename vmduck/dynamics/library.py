@@ -7,6 +7,7 @@ import io
 import json
 import subprocess
 import sys
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
@@ -15,6 +16,8 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from types import ModuleType, SimpleNamespace
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from vmduck.errors import VmduckError
 
@@ -30,6 +33,17 @@ def galpy(module: str) -> ModuleType:
             _import_package()
         _load_c_library()
     return import_module(f"galpy.{module}")
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """galpy's threads only spin over a few short orbits, which then take six times the CPU."""
+    return _thread_pools().limit(limits=1, user_api="openmp")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    galpy("orbit")
+    return ThreadpoolController().select(user_api="openmp")
 
 
 @cache

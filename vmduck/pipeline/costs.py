@@ -34,6 +34,7 @@ _OF_TILE = {"track_fits": (15.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (
 _OF_SKY = {"fitted_streams": 1.2, "star_status": 0.05, "stream_members": 0.2}  # for each million
 _OF_ANY_STEP = 0.06
 _OF_UNSEEN_FITS = (14.0, 0.6)  # on a sky with more streams than are known
+_OF_ORBITS = 0.4  # in one guided fit
 _CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
 _PIECES_A_STREAM = 3.4
 _STRONG = 80.0  # a fit with a higher score is probably real, and grows for longer
@@ -69,6 +70,10 @@ def of_growth(start: "StreamFit") -> float:
     stream = start.stream
     score = start.score or np.inf  # the start of a join has none yet
     return float(_growth(np.ptp(stream.ends), stream.profile.width_deg, crowding_of(start), score))
+
+
+def of_guided_growth(start: "StreamFit") -> float:
+    return _OF_ORBITS + of_growth(start)
 
 
 def of_breadth(start: "StreamFit") -> float:

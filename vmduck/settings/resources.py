@@ -7,4 +7,5 @@ _ROOT = _PACKAGE / "_resources" if (_PACKAGE / "_resources").is_dir() else _PACK
 
 SQL_DIR = _ROOT / "sql"
 MODELS_DIR = _ROOT / "models"
+POPULATION_FILE = MODELS_DIR / "old_population.json"
 SUITE_DIRS = sorted(path for path in (_ROOT / "expectations").iterdir() if path.is_dir())

@@ -241,6 +241,12 @@ class GrowthSection(Section):
     )
 
 
+class GuidedSection(Section):
+    """A second search for candidates, which assumes `orbit.potential` and an old population."""
+
+    search: bool = _setting(False, "Also search with an orbit and an old population as priors")
+
+
 class CandidateSection(Section):
     """The false-alarm threshold."""
 
@@ -251,7 +257,7 @@ class CandidateSection(Section):
 
 
 class OrbitSection(Section):
-    """What follows the search, and changes nothing in it."""
+    """Orbits. They change nothing in the blind search."""
 
     fit: bool = _setting(False, "Builds fit an orbit to each candidate; `vmduck orbits` sets it")
     potential: Potential = _setting("PriceWhelan17", f"One of {', '.join(POTENTIALS)}")
@@ -283,6 +289,7 @@ class Settings(Section):
     track: TrackSection = TrackSection()
     dust: DustSection = DustSection()
     growth: GrowthSection = GrowthSection()
+    guided: GuidedSection = GuidedSection()
     candidate: CandidateSection = CandidateSection()
     orbit: OrbitSection = OrbitSection()
 

@@ -99,7 +99,7 @@ def fitted_streams(
     searched = SearchedStars.of(run.files["searched_stars"], run.scratch)
     batches = FitBatches(run)
     follower = Follower(searched, growth["max_gap"], run.settings["track.min_pm"], floor)
-    pieces, above = _pieces(fits, members), growth["all_stars_above"] ** 2
+    pieces, above = as_detections(fits, members), growth["all_stars_above"] ** 2
     traits = [
         (one.score, one.fit.stream.profile.width_deg, costs.crowding_of(one.fit)) for one in pieces
     ]
@@ -111,7 +111,7 @@ def fitted_streams(
     measure = batches.phase(Breadth(searched), costs.of_breadth, 0, of_census)
     widths = dict(zip(wide, measure([(found[k].fit, []) for k in wide]), strict=True))
     found = with_breadths(found, [widths.get(k) for k in range(len(found))])
-    found = [replace(one, surroundings=_surroundings(one)) for one in found]
+    found = [with_surroundings(one) for one in found]
 
     every_star = AllStars(
         run.files["stars"],
@@ -124,12 +124,12 @@ def fitted_streams(
     chosen = [one.fit for one in found if one.score > above and not one.breadth]
     refit_all = batches.phase(census, costs.of_census, sum(map(costs.of_census, chosen)), 0)
     found = complete(found, refit_all, above, floor)
-    return _tables(
+    return fit_tables(
         found, dict(zip(*fits.select(["fit_id", "patch_id"]).to_pydict().values(), strict=True))
     )
 
 
-def _pieces(fits: pa.Table, members: pa.Table) -> list["Detection"]:
+def as_detections(fits: pa.Table, members: pa.Table) -> list["Detection"]:
     from vmduck.pipeline.stages.star_arrays import as_stars
     from vmduck.search.tracks.model.fit import from_members
     from vmduck.search.tracks.model.photometry import PhotometryPrior
@@ -148,13 +148,15 @@ def _pieces(fits: pa.Table, members: pa.Table) -> list["Detection"]:
     return pieces
 
 
-def _surroundings(one: "Detection") -> tuple[float, float]:
+def with_surroundings(one: "Detection") -> "Detection":
     stars = one.fit.members
     crowding, ebv = np.average([stars.surface_density, stars.ebv], axis=1, weights=one.fit.p)
-    return float(crowding), float(ebv)
+    return replace(one, surroundings=(float(crowding), float(ebv)))
 
 
-def _tables(found: Sequence["Detection"], patch_of: dict[int, int]) -> list[Columns]:
+def fit_tables(
+    found: Sequence["Detection"], patch_of: dict[int, int], first_id: int = 1
+) -> list[Columns]:
     from vmduck.search.tracks.whole.relations import structures
     from vmduck.search.tracks.whole.summary import describe
 
@@ -164,7 +166,7 @@ def _tables(found: Sequence["Detection"], patch_of: dict[int, int]) -> list[Colu
         firsts = structures([found[rank - 1].fit.stream for rank in wide]).tolist()
     structure_of = {rank: wide[first] for rank, first in zip(wide, firsts, strict=True)}
     streams, members, tracks, owners = [], [], [], dict[int, int]()
-    for rank, one in enumerate(found, start=1):
+    for rank, one in enumerate(found, start=first_id):
         whole, stars, points = describe(one.fit)
         own = {
             "candidate_id": rank,

@@ -1,5 +1,7 @@
 """The tables of whole streams."""
 
+from dataclasses import replace
+
 from vmduck.warehouse.table import Table
 
 FITTED_STREAMS = Table.declare(
@@ -86,4 +88,21 @@ FITTED_PIECES = Table.declare(
         fit_id BIGINT -- The piece
         candidate_id BIGINT -- Its fit
     """,
+)
+
+GUIDED_STREAMS = replace(
+    FITTED_STREAMS,
+    name="guided_streams",
+    meaning="The guided search's fits, before its threshold. Their ids follow `fitted_streams`.",
+    columns=tuple(c for c in FITTED_STREAMS.columns if not c.name.startswith("structure_")),
+)
+GUIDED_MEMBERS = replace(
+    FITTED_MEMBERS,
+    name="guided_members",
+    meaning="The stars with at least a 1% chance of belonging to each guided fit.",
+)
+GUIDED_TRACKS = replace(
+    FITTED_TRACKS,
+    name="guided_tracks",
+    meaning="The model of each guided fit, about every degree along it.",
 )

@@ -7,7 +7,7 @@
 7.0
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class CurvePrior:
 
     axis: Axis
     terms: tuple[tuple[float, float], ...]  # each a and ℓ
-    mean: float = 0.0
+    mean: float | np.ndarray = 0.0  # everywhere, or at each node
     scale: float = 1.0
 
     def kernel(self, rows: slice = _ALL, columns: slice = _ALL) -> np.ndarray:
@@ -81,7 +81,7 @@ class CurvePrior:
         before = self.curve()
         if not len(values):
             return before
-        first = int(at.node.min())
+        first, values = int(at.node.min()), values - at.of(before.mean)
         at = Places(at.node - first, at.share)
         size = int(at.node.max()) + 2
         across = np.bincount(at.node, precision * at.share * (1 - at.share), size - 1)
@@ -90,7 +90,7 @@ class CurvePrior:
         link = self.kernel(columns=slice(first, first + size))
         prior = link[first : first + size]
         system = np.eye(size) + normal @ prior
-        moments = at.sums(precision * (values - self.mean), size)
+        moments = at.sums(precision * values, size)
         solved = np.linalg.solve(system, np.column_stack([moments, normal]))
         pull, gain = solved[:, 0], solved[:, 1:]
         return Curve(
@@ -101,6 +101,7 @@ class CurvePrior:
             occam=float(0.5 * np.linalg.slogdet(system)[1]),
             first=first,
             gain=gain,
+            pull=pull,
         )
 
 
@@ -113,12 +114,36 @@ class Curve:
     occam: float = 0.0  # ln of the prior's volume over the posterior's
     first: int = 0  # the first node that the data touch
     gain: np.ndarray | None = None  # (m, m): covariance = K - K gain K, over those nodes
+    pull: np.ndarray | None = None  # (m,): mean = the prior's + K pull
+    modes: np.ndarray | None = None  # (k, nodes): their outer products add to the covariance
+
+    @property
+    def touched(self) -> slice:
+        return slice(self.first, self.first + (0 if self.gain is None else len(self.gain)))
 
     def covariance(self, nodes: slice = _ALL) -> np.ndarray:
-        if self.gain is None:
-            return self.prior.kernel(nodes, nodes)
-        link = self.prior.kernel(nodes, slice(self.first, self.first + len(self.gain)))
-        return self.prior.kernel(nodes, nodes) - link @ self.gain @ link.T
+        covariance = self.prior.kernel(nodes, nodes)
+        if self.gain is not None:
+            link = self.prior.kernel(nodes, self.touched)
+            covariance -= link @ self.gain @ link.T
+        if self.modes is not None:
+            covariance += self.modes[:, nodes].T @ self.modes[:, nodes]
+        return covariance
+
+    def about(self, mean: np.ndarray, doubts: np.ndarray) -> "Curve":
+        """The posterior for the same data and a prior with this mean, which is uncertain by the
+        (k, nodes) `doubts`."""
+        prior, variance = replace(self.prior, mean=mean), self.variance
+        if self.modes is not None:
+            variance = variance - np.square(self.modes).sum(axis=0)
+        moved = replace(self, prior=prior, mean=mean)
+        if self.gain is not None and self.pull is not None:
+            touched, link = self.touched, prior.kernel(columns=self.touched)
+            pull = self.pull - self.gain @ (mean - self.prior.mean)[touched]
+            doubts = doubts - doubts[:, touched] @ self.gain @ link.T
+            penalty = float(0.5 * pull @ link[touched] @ pull)
+            moved = replace(moved, mean=mean + link @ pull, pull=pull, penalty=penalty)
+        return replace(moved, variance=variance + np.square(doubts).sum(axis=0), modes=doubts)
 
     def variance_at(self, at: Places) -> np.ndarray:
         """Exact between nodes, where interpolating `variance` gives too much."""

@@ -74,7 +74,7 @@ def start_like(
 def with_track(stream: Stream, stars: FramedStars, p: np.ndarray) -> Stream:
     """With only the path and the mean motion fitted again."""
     profile, motion = stream.profile.through(stars, p), stream.motion.through(stars, p)
-    return replace(stream, profile=profile, motion=motion)
+    return _guided(replace(stream, profile=profile, motion=motion), stars, p)
 
 
 def with_population(stream: Stream, stars: FramedStars, p: np.ndarray, steps: int = 3) -> Stream:
@@ -86,6 +86,8 @@ def with_population(stream: Stream, stars: FramedStars, p: np.ndarray, steps: in
 
 def reframed(stream: Stream, stars: Stars, p: np.ndarray) -> Stream:
     """The same stream about the great circle of these members, whose middle is the new origin."""
+    if stream.guide:  # its orbit is given in this frame, and bends with the stream
+        return stream
     frame, (start, end) = _frame_through(stars, p), stream.ends
     old = np.linspace(start, end, 50)
     new = frame_angles(frame, stream.directions(old))[0]
@@ -166,9 +168,12 @@ def maximised(
     # The colour curve takes up any shift that all members share.
     wanted = offset + gradient / information - gradient.sum() / information.sum()
     at, prior = ALONG.place(np.r_[stars.phi1, 0.0]), stream.distance_offset.prior
-    return replace(
-        stream, distance_offset=prior.fit(at, np.r_[wanted, 0], np.r_[information, _ANCHOR])
-    )
+    curve = prior.fit(at, np.r_[wanted, 0], np.r_[information, _ANCHOR])
+    return _guided(replace(stream, distance_offset=curve), stars, p)
+
+
+def _guided(stream: Stream, stars: FramedStars, p: np.ndarray) -> Stream:
+    return stream.guide.refit(stream, stars, p) if stream.guide else stream
 
 
 def _mask(bins: slice) -> np.ndarray:

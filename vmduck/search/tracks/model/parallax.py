@@ -1,6 +1,6 @@
 """A stream's parallax."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,27 @@ class Parallax:
 
     central_mas: float = PRIOR_MAS  # ϖ₀
     variance: float = 0.1**2  # of that
+    prior_mas: tuple[float, float] = (PRIOR_MAS, PRIOR_SIGMA_MAS)  # its mean and sigma
+
+    @classmethod
+    def unknown(cls, mean_mas: float, sigma_mas: float) -> Self:
+        return cls(mean_mas, sigma_mas**2, (mean_mas, sigma_mas))
+
+    @property
+    def penalty(self) -> float:
+        return 0.5 * ((self.central_mas - self.prior_mas[0]) / self.prior_mas[1]) ** 2
+
+    @property
+    def against_prior(self) -> tuple[float, float]:
+        """The gradient of ln L in the prior's mean, and its Fisher information."""
+        mean, sigma = self.prior_mas
+        return (self.central_mas - mean) / sigma**2, (sigma**2 - self.variance) / sigma**4
+
+    def about(self, mean_mas: float) -> Self:
+        """The posterior for the same data, and a prior with this mean."""
+        mean, sigma = self.prior_mas
+        central = self.central_mas + (mean_mas - mean) * self.variance / sigma**2
+        return replace(self, central_mas=central, prior_mas=(mean_mas, sigma))
 
     def at(self, offset: ArrayLike) -> np.ndarray:
         return self._true_mas * (10 ** (-0.2 * np.asarray(offset)) - 1) + self.central_mas
@@ -39,9 +60,11 @@ class Parallax:
 
     def refit(self, stars: FramedStars, offset: np.ndarray, weights: np.ndarray) -> Self:
         (residual, precision), scale = self._misfit(stars, offset, weights), 10 ** (-0.2 * offset)
-        variance = 1 / (precision @ scale**2 + PRIOR_SIGMA_MAS**-2)
-        pull = precision @ (residual * scale) + (PRIOR_MAS - self.central_mas) / PRIOR_SIGMA_MAS**2
-        return type(self)(float(max(self.central_mas + variance * pull, LEAST_MAS)), variance)
+        mean, sigma = self.prior_mas
+        variance = 1 / (precision @ scale**2 + sigma**-2)
+        pull = precision @ (residual * scale) + (mean - self.central_mas) / sigma**2
+        central = float(max(self.central_mas + variance * pull, LEAST_MAS))
+        return replace(self, central_mas=central, variance=variance)
 
     def distance_pull(
         self, stars: FramedStars, offset: np.ndarray, weights: np.ndarray

@@ -14,7 +14,7 @@ from vmduck.search.tracks.model.kernels import Neighbours, gaussian
 from vmduck.search.tracks.model.stars import FramedStars, by_id
 
 MAGNITUDE = Axis(8.0, 0.25, 61)  # of the colour curve
-_COUNTED = Axis(8.0, 0.1, 151)  # of the counts, which end sharply
+COUNTED = Axis(8.0, 0.1, 151)  # of the counts, which end sharply
 COUNT_SLOPE = 0.55  # prior: ln(counts) for each magnitude
 COUNT_PRIOR_STARS = 15.0  # which that prior is worth
 _COUNT_SMOOTHING_MAG = 0.4
@@ -36,10 +36,12 @@ class PhotometryPrior:
     colours: tuple[float, float] | None  # the cuts; None for stars of every kind
     curve: CurvePrior
     members: np.ndarray  # (4,) a Dirichlet prior on the components' shares
+    count_stars: float = COUNT_PRIOR_STARS  # which `counts` is worth
+    branch: Neighbours = field(default_factory=Neighbours.none)  # members off the curve, foreseen
 
     @classmethod
     def within_cuts(cls, max_g: float, colours: tuple[float, float]) -> Self:
-        widths, counts = _widths(max_g), np.exp(COUNT_SLOPE * (_COUNTED.nodes - max_g))
+        widths, counts = _widths(max_g), np.exp(COUNT_SLOPE * (COUNTED.nodes - max_g))
         colours = colours[0], max(colours[1], colours[0] + 0.01)
         members = np.array([46.0, 0, 2, 2])
         return cls(counts / (counts @ widths), widths, colours, CURVE_PRIOR, members)
@@ -49,9 +51,9 @@ class PhotometryPrior:
         """For stars of every kind. The field's own magnitudes show where the catalogue ends."""
         weights = np.ones(len(g)) if weights is None else weights / weights.mean()
         g, weights = g[~np.isnan(g)], weights[~np.isnan(g)]
-        widths = _widths(g.max() if len(g) else _COUNTED.nodes[-1])
-        sums = _COUNTED.place(g).sums(weights, _COUNTED.size)
-        bright = _COUNTED.nodes < (np.median(g) if len(g) else np.inf)
+        widths = _widths(g.max() if len(g) else COUNTED.nodes[-1])
+        sums = COUNTED.place(g).sums(weights, COUNTED.size)
+        bright = COUNTED.nodes < (np.median(g) if len(g) else np.inf)
         counts = np.where(bright, _smooth(sums, 0.3) + 1e-5 * len(g), sums) + 1e-3
         counts /= np.maximum(widths, 0.02)
         members = np.array([25.0, 2, 1, 1])
@@ -104,7 +106,7 @@ class Photometry:
 
     def components(self, stars: FramedStars, offset: np.ndarray) -> np.ndarray:
         (g, level), no_g = _magnitudes(stars, offset), np.isnan(stars.g)
-        at, counted = MAGNITUDE.place(level), _COUNTED.place(g)
+        at, counted = MAGNITUDE.place(level), COUNTED.place(g)
         own = by_id(self.own_pull.source_id, self.own_pull.values, stars.source_id)
         counts = np.where(no_g, 1.0, counted.of(self.counts) * (1 - own[0]))
         curve = at.of(self.curve.mean) - own[1]
@@ -121,18 +123,20 @@ class Photometry:
             parts[1] = counts * gaussian(stars.colour - curve - shift, 2 * variance + spread**2)
             parts[2] = np.where(no_g, 1.0, counted.of(self.prior.off_curve_counts))
             parts[2] *= gaussian(stars.colour - CURVE_PRIOR.mean, _ANY_COLOUR_MAG**2)
-        near = self.branches.density(stars.source_id, level, stars.colour, _BRANCH_MAG)
-        parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (self.branches.total + 1))
+        others = self.branches, self.prior.branch
+        near = sum(own.density(stars.source_id, level, stars.colour, _BRANCH_MAG) for own in others)
+        total = sum(own.total for own in others)
+        parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (total + 1))
         return np.where(np.isnan(stars.colour), counts, parts) * self.shares[:, None]
 
     def refit(self, stars: FramedStars, offset: np.ndarray, weights: np.ndarray) -> Self:
         prior, seen, p = self.prior, ~np.isnan(stars.g), weights.sum(axis=0)
         g, level = _magnitudes(stars, offset)
-        counted, at = _COUNTED.place(g), MAGNITUDE.place(level)
+        counted, at = COUNTED.place(g), MAGNITUDE.place(level)
         expected = prior.counts * prior.widths
         smooth = _smooth(expected, _COUNT_SMOOTHING_MAG) + 1e-6
-        members = _smooth(counted.sums(p * seen, _COUNTED.size), _COUNT_SMOOTHING_MAG)
-        members += COUNT_PRIOR_STARS * smooth
+        members = _smooth(counted.sums(p * seen, COUNTED.size), _COUNT_SMOOTHING_MAG)
+        members += prior.count_stars * smooth
         counts = prior.counts * members / smooth
         counts /= counts @ prior.widths
 
@@ -149,13 +153,13 @@ class Photometry:
             shares=shares,
             scatter_mag=self._scatter(g, residual**2 + at.of(curve.variance), weights[0]),
             branches=Neighbours.of(stars.source_id, level, colour, weights[2:].sum(0) * seen),
-            penalty=COUNT_PRIOR_STARS * expected @ np.log(prior.counts / counts)
+            penalty=prior.count_stars * expected @ np.log(prior.counts / counts)
             + worth @ np.log(worth / worth.sum() / shares[prior.members > 0])
             + curve.penalty,
         )
         if prior.colours:
             return fitted
-        peak = _COUNTED.step / (np.sqrt(2 * np.pi) * _COUNT_SMOOTHING_MAG)
+        peak = COUNTED.step / (np.sqrt(2 * np.pi) * _COUNT_SMOOTHING_MAG)
         of_counts = np.minimum(p * seen * peak / counted.of(members), 0.99)
         known = curve.variance_at(at)
         leverage = np.minimum(known * weights[0] / variance, 1 - 1e-6)
@@ -224,9 +228,9 @@ def _magnitudes(stars: FramedStars, offset: np.ndarray) -> tuple[np.ndarray, np.
 
 def _widths(faintest: float) -> np.ndarray:
     """The area of each node's triangle that lies brighter than `faintest`."""
-    past = np.clip((faintest - _COUNTED.nodes) / _COUNTED.step, -1, 1)
-    return _COUNTED.step * (0.5 + past - 0.5 * past * np.abs(past))
+    past = np.clip((faintest - COUNTED.nodes) / COUNTED.step, -1, 1)
+    return COUNTED.step * (0.5 + past - 0.5 * past * np.abs(past))
 
 
 def _smooth(sums: np.ndarray, magnitudes: float) -> np.ndarray:
-    return gaussian_filter1d(sums, magnitudes / _COUNTED.step, mode="constant")
+    return gaussian_filter1d(sums, magnitudes / COUNTED.step, mode="constant")

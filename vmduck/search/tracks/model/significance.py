@@ -20,7 +20,7 @@ from vmduck.search.tracks.model.stream import Stream
 
 CORE = 3.5  # widths, beyond which a star adds nothing
 # The `cost` of a typical chance fit. It only sets the zero of the score.
-_USUAL_COST = 22.0
+_USUAL_COST, _GUIDED_ZERO = 22.0, 4.0
 # The background is wrong by about this share of itself, alike over this length.
 _BACKGROUND_ERROR, _ALIKE_DEG = 0.03, 20.0
 # A stream is not quite the model, so two fits to it gain this share of the weaker's score.
@@ -29,7 +29,8 @@ _MISFIT = 0.3
 
 def score(stream: Stream, stars: FramedStars) -> float:
     """The square of the significance: twice ln L, with the priors and the Occam factor."""
-    gain = evidence(stream, stars, stream.density > 0) + ln_alignment(stream)
+    gain = evidence(stream, stars, stream.density > 0)
+    gain += _GUIDED_ZERO if stream.guide else ln_alignment(stream)  # an orbit is aligned already
     return 2 * (gain - stream.cost + _USUAL_COST - stream.population_penalty)
 
 

@@ -1,7 +1,7 @@
 """A stream: a density along its great circle, and a factor for each feature."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,17 @@ class Terms(NamedTuple):
         return self.prior_odds * self.pm_ratio
 
 
+class SharedPrior(Protocol):
+    """A few values that set the priors of several features at once, as an orbit does."""
+
+    @property
+    def cost(self) -> float:
+        """Minus their ln prior, plus their Occam factor."""
+
+    def refit(self, stream: "Stream", stars: FramedStars, p: np.ndarray, /) -> "Stream":
+        """The maximisation step, once the features have taken theirs."""
+
+
 @dataclass(frozen=True)
 class Stream:
     """The odds that a star is a member, against a background of Σ stars in each deg².
@@ -53,6 +64,7 @@ class Stream:
     parallax: Parallax = field(default_factory=Parallax)
     distance_offset: Curve = field(default_factory=_DISTANCE_PRIOR.curve)  # [mag]
     density_penalty: float = 0.0  # minus the ln prior of the steps in `density`
+    guide: SharedPrior | None = None  # a blind fit has none
 
     @property
     def features(self) -> dict[str, Feature]:
@@ -78,7 +90,8 @@ class Stream:
     @property
     def cost(self) -> float:
         """What the freedom of its track and density costs in ln L: the prior and Occam factor."""
-        return self.density_penalty - self.ln_prior + sum(curve.occam for curve in self.track)
+        own = self.density_penalty - self.ln_prior + sum(curve.occam for curve in self.track)
+        return own + (self.guide.cost if self.guide else 0.0)
 
     @property
     def population_penalty(self) -> float:

@@ -19,7 +19,7 @@ from vmduck.search.tracks.whole.relations import beside, meet, neighbours, share
 # Fits each start, with its rivals as background, and gives none, one or two streams for each.
 FitAll = Callable[[list[tuple[StreamFit, list[Stream]]]], list[list[StreamFit]]]
 
-_OVERLAP, _SAME = 0.15, 0.6  # shares of a fit's members that another has too
+OVERLAP, _SAME = 0.15, 0.6  # shares of a fit's members that another has too
 _MOST_ATTEMPTS = 3
 
 
@@ -108,7 +108,7 @@ def _wave(
         owner = max(settled, key=own.__getitem__, default=None)
         if owner is not None and own[owner] > _SAME and done[owner].score > piece.score - floor:
             done[owner] = done[owner].taking(piece)
-        elif any(b >= n and (own[b] > _OVERLAP or everything[b].score > STRONG) for b in around):
+        elif any(b >= n and (own[b] > OVERLAP or everything[b].score > STRONG) for b in around):
             waiting.append(piece)
         elif piece.attempts < _MOST_ATTEMPTS:
             ready.append((piece, [done[b] for b in settled if done[b].score > piece.score - floor]))
@@ -130,7 +130,7 @@ def _wave(
         for (a, b), share in shared_stars([one.fit for one in done]).items()
         if b < a
         and done[a].attempts < _MOST_ATTEMPTS
-        and share > (_SAME if done[b].fit_ids[0] in done[a].rivals else _OVERLAP)
+        and share > (_SAME if done[b].fit_ids[0] in done[a].rivals else OVERLAP)
     }
     waiting += [done[a] for a in sorted(again)]
     return [one for a, one in enumerate(done) if a not in again], _best_first(waiting)

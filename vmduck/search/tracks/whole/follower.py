@@ -43,18 +43,28 @@ class Follower:
         return [whole]
 
     def _grown(self, start: StreamFit, rivals: Sequence[Stream]) -> StreamFit | None:
-        def view(now: StreamFit) -> LaneStars:
-            lane = now.stream.lane(_FLANK_DEG, AHEAD)
-            stars = self.read(lane)
-            for rival in rivals:
-                stars = rival.added_to_background(stars)
-            return LaneStars.of(lane, stars, now)
+        return grown(start, rivals, self.read, self.max_gap, self.min_speed)
 
-        if not (result := grow(start, view, self.max_gap)):
-            return None
-        grown, _ = result
-        speed = np.average(np.hypot(*grown.stream.points(BINS)[2:]), weights=grown.stream.density)
-        return grown if speed >= self.min_speed else None
+
+def grown(
+    start: StreamFit,
+    rivals: Sequence[Stream],
+    read: Callable[[Lane], Stars],
+    max_gap: float,
+    min_speed: float,
+) -> StreamFit | None:
+    def view(now: StreamFit) -> LaneStars:
+        lane = now.stream.lane(_FLANK_DEG, AHEAD)
+        stars = read(lane)
+        for rival in rivals:
+            stars = rival.added_to_background(stars)
+        return LaneStars.of(lane, stars, now)
+
+    if not (result := grow(start, view, max_gap)):
+        return None
+    fit, _ = result
+    speed = np.average(np.hypot(*fit.stream.points(BINS)[2:]), weights=fit.stream.density)
+    return fit if speed >= min_speed else None
 
 
 def _halves(whole: StreamFit) -> list[StreamFit]:

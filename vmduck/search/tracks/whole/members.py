@@ -1,6 +1,6 @@
 """Give the found streams their members of every kind."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,19 +33,21 @@ def complete(
     # Two may have grown towards or along each other, over stars that no patch searched.
     whole = joined(distinct([now[k] for k in sorted(refitted)]), census, floor, _TOUCHING)
     left += [
-        replace(one, fit=replace(one.fit, score=one.search_score)) for one in _shared_out(whole)
+        replace(one, fit=replace(one.fit, score=one.search_score)) for one in shared_out(whole)
     ]
     return sorted(left, key=lambda one: (-one.score, one.fit_ids))
 
 
-def _shared_out(found: list[Detection]) -> list[Detection]:
-    """A star belongs to one stream at most, so its probabilities may not add up to more than 1."""
+def shared_out(
+    found: list[Detection], left: Callable[[np.ndarray], np.ndarray] = np.ones_like
+) -> list[Detection]:
+    """A star is in one stream at most, so its probabilities add up to what is `left` at most."""
     if not found:
         return []
     ids = np.concatenate([one.fit.members.source_id for one in found])
     star = np.unique(ids, return_inverse=True)[1]
     p = np.concatenate([one.fit.p for one in found])
-    p /= np.maximum(np.bincount(star, p), 1)[star]
+    p /= np.maximum(np.bincount(star, p)[star] / np.maximum(left(ids), 1e-300), 1)
     shared, ends = [], np.cumsum([len(one.fit.p) for one in found])
     for one, own in zip(found, np.split(p, ends[:-1]), strict=True):
         kept = own >= LEAST_PROBABILITY
