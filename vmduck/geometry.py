@@ -20,6 +20,7 @@ TO_GALACTIC = np.array(
         [-0.8676661490, -0.1980763734, +0.4559837762],
     ]
 )
+SUN_DISTANCE_KPC = 8.122  # GRAVITY Collaboration 2018
 SUN_VELOCITY_KMS = np.array([12.9, 245.6, 7.78])  # on Galactic axes (Drimmel & Poggio 2018)
 KM_S = 4.740470  # at 1 kpc and 1 mas/yr
 

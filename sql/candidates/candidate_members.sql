@@ -12,5 +12,5 @@ SELECT
     phi2::DOUBLE AS phi2,  -- Position across it [deg]
     g_mag::DOUBLE AS g_mag,  -- G magnitude: `phot_g_mean_mag` in `stars` [mag]
     colour::DOUBLE AS colour  -- BP-RP: `bp_rp` in `stars` [mag]
-FROM fitted_members
+FROM (FROM fitted_members UNION ALL FROM guided_members)
 SEMI JOIN candidates USING (candidate_id)

@@ -17,5 +17,5 @@ SELECT
     pmdec_uncertainty::DOUBLE AS pmdec_uncertainty,  -- Standard error of `pmdec` [mas/yr]
     density_uncertainty::DOUBLE AS density_uncertainty,  -- Standard error of `density` [1/deg]
     distance_offset_uncertainty::DOUBLE AS distance_offset_uncertainty  -- Standard error of `distance_offset` [mag]
-FROM fitted_tracks
+FROM (FROM fitted_tracks UNION ALL FROM guided_tracks)
 SEMI JOIN candidates USING (candidate_id)

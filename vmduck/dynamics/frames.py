@@ -8,6 +8,7 @@ import numpy as np
 
 from vmduck.geometry import (
     KM_S,
+    SUN_DISTANCE_KPC,
     SUN_VELOCITY_KMS,
     TO_GALACTIC,
     GreatCircle,
@@ -19,13 +20,12 @@ KPC_MYR = 1.022712e-3  # at 1 km/s
 PHI1, PHI2, LN_DISTANCE, PM1, PM2, RV = range(6)
 ICRS = GreatCircle((0.0, 0.0), (0.0, 90.0))
 
-# GRAVITY Collaboration 2018; Bennett & Bovy 2019.
-_SUN_DISTANCE, _SUN_HEIGHT = 8.122, 0.0208
-_TILT = np.arcsin(_SUN_HEIGHT / _SUN_DISTANCE)
+_SUN_HEIGHT = 0.0208  # Bennett & Bovy 2019
+_TILT = np.arcsin(_SUN_HEIGHT / SUN_DISTANCE_KPC)
 _LEVEL = np.array(
     [[np.cos(_TILT), 0, np.sin(_TILT)], [0, 1, 0], [-np.sin(_TILT), 0, np.cos(_TILT)]]
 )
-SUN = np.array([-_SUN_DISTANCE * np.cos(_TILT), 0, _SUN_HEIGHT, *SUN_VELOCITY_KMS])
+SUN = np.array([-SUN_DISTANCE_KPC * np.cos(_TILT), 0, _SUN_HEIGHT, *SUN_VELOCITY_KMS])
 
 
 def to_states(frame: GreatCircle, sightings: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from vmduck.experiments.copying import copy_workspace
 from vmduck.experiments.injection.recovery import (
     CANDIDATE_STARS,
     FIT_STARS,
+    GUIDED_FIT_STARS,
     MIN_SHARE,
     MIN_STARS,
     PROTOCLUSTER_STARS,
@@ -147,7 +148,8 @@ def _repeat(
             if error := job.run(task, reporter).error:
                 raise VmduckError(f"Retraining failed for {describe(task.partition)}: {error}")
         with open_snapshot(child.folder).connect() as con:
-            queries = (CANDIDATE_STARS, FIT_STARS, PROTOCLUSTER_STARS)
+            fits = f"{FIT_STARS} UNION ALL {GUIDED_FIT_STARS}"
+            queries = (CANDIDATE_STARS, fits, PROTOCLUSTER_STARS)
             return [recovered_significances(con, query, plan.labels) for query in queries]
 
 

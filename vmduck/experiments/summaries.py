@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.summary import search_summary
 from vmduck.query.display import Block, Rows
+from vmduck.settings.file import SettingsFile
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -38,7 +39,8 @@ _SHARES = """
     SELECT
         {value}, count(*),
         printf('%.0f%%', 100 * avg(stream_recovered::INT)),
-        printf('%.0f%%', 100 * avg(candidate_recovered::INT))
+        printf('%.0f%%', 100 * avg(candidate_recovered::INT)),
+        printf('%.0f%%', 100 * avg((found_by IS NOT DISTINCT FROM 'blind')::INT))
     FROM injections WHERE patch_id IS NOT NULL AND n_stars > 0
     GROUP BY 1 ORDER BY min({column})
 """
@@ -62,16 +64,18 @@ def stability_summary(folder: Path) -> Iterator[Block]:
 
 def injection_summary(folder: Path, *, bin_pm: bool) -> Iterator[Block]:
     with open_snapshot(folder).connect() as con:
-        yield from _shares(con, bin_pm=bin_pm)
+        yield from _shares(con, bin_pm=bin_pm, guided=SettingsFile(folder).settings.guided.search)
         yield from _members(con)
     yield f"The table `injections` of {folder} has a row for each stream."
 
 
-def _shares(con: "DuckDBPyConnection", *, bin_pm: bool) -> Iterator[Block]:
+def _shares(con: "DuckDBPyConnection", *, bin_pm: bool, guided: bool) -> Iterator[Block]:
+    searches = ["in streams", "in candidates", *["by the blind search"] * guided]
     for column, unit in _UNITS.items():
         value = _PM_BINS if column == "pm" and bin_pm else column
         if rows := con.sql(_SHARES.format(value=value, column=column)).fetchall():
-            yield Rows([f"{column} [{unit}]", "simulated", "in streams", "in candidates"], rows)
+            columns = [f"{column} [{unit}]", "simulated", *searches]
+            yield Rows(columns, [row[: len(columns)] for row in rows])
             yield ""
     outside = "SELECT count(*) FROM injections WHERE patch_id IS NOT NULL AND n_stars = 0"
     if n := con.sql(outside).fetchall()[0][0]:
@@ -89,6 +93,8 @@ def _members(con: "DuckDBPyConnection") -> Iterator[Block]:
                     f"{row[f'{kind}_significance']:.1f}: {row[f'{kind}_purity']:.0%} pure, "
                     f"{row[f'{kind}_completeness']:.0%} complete."
                 )
+                if kind == "candidate" and row["found_by"] == "guided":
+                    yield "  Only the guided search finds it."
             else:
                 near = (
                     f" Its best {piece.split('_')[0]} has {row[piece]:.1f}." if row[piece] else ""

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_NOISE = "vmduck's simulated skies"
 NOISE_FILE, STREAM_NOISE_FILE = MODELS_DIR / "noise.json", MODELS_DIR / "stream_noise.json"
+GUIDED_NOISE_FILE = MODELS_DIR / "guided_noise.json"
 
 THIN_STARS = 200_000  # below this, the paper's least window holds over a tenth of the patch
 ENOUGH_PATCHES = 40  # a smaller calibration cannot lower the built-in figures
@@ -48,8 +50,8 @@ def surprise_warnings(found: Mapping[str, Any]) -> list[str]:
 
 
 @cache
-def default_noise() -> "NoiseModel":
-    return noise_of(json.loads(NOISE_FILE.read_text(encoding="utf-8")))
+def default_noise(file: Path = NOISE_FILE) -> "NoiseModel":
+    return noise_of(json.loads(file.read_text(encoding="utf-8")))
 
 
 def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "NoiseModel":

@@ -39,7 +39,7 @@ _CANDIDATES = f"""
         candidate_id, designation, round(significance, 1) AS significance, {_EXPECTED_FALSE},
         round(n_stars)::INTEGER AS n_stars, n_patches, round(ra, 1) AS ra, round(dec, 1) AS dec,
         round(length, 1) AS length, round(width, 2) AS width, round(pmra, 1) AS pmra,
-        round(pmdec, 1) AS pmdec, if(is_clump, 'clump', 'stream') AS shape
+        round(pmdec, 1) AS pmdec, if(is_clump, 'clump', 'stream') AS shape{{more}}
     FROM candidates
 """
 
@@ -78,8 +78,10 @@ def _streams(snapshot: Snapshot, *, with_candidates: bool) -> Iterator[Block]:
 
 
 def _candidates(snapshot: Snapshot, account: Account) -> Iterator[Block]:
+    guided = SettingsFile(snapshot.workspace.folder).settings.guided.search
     if _rows(snapshot, "candidates"):
-        yield from _top(snapshot, "candidates", "Candidates, from track fits", _CANDIDATES)
+        query = _CANDIDATES.format(more=", found_by" * guided)
+        yield from _top(snapshot, "candidates", "Candidates, from track fits", query)
     elif not account.patches_with_fits:
         yield "\n`candidates` is empty because the track fits did not run."
     else:
@@ -92,6 +94,19 @@ def _candidates(snapshot: Snapshot, account: Account) -> Iterator[Block]:
             yield f"False-alarm figures come from {sky}."
             if sky == DEFAULT_NOISE:
                 yield "Run `vmduck calibrate` to measure them on a smooth twin of your own stars."
+    if guided:
+        yield from _guided(snapshot)
+
+
+def _guided(snapshot: Snapshot) -> Iterator[Block]:
+    with snapshot.connect(["candidates", "guided_alarms"]) as con:
+        [(n,)] = con.sql("SELECT count(*) FROM candidates WHERE found_by = 'guided'").fetchall()
+        skies = con.sql(
+            "SELECT DISTINCT usual_threshold, calibration FROM guided_alarms"
+        ).fetchall()
+    yield f"\nThe guided search, which assumes an orbit and an old population, adds {n}."
+    for threshold, sky in skies:
+        yield f"Its usual threshold is {threshold:.1f}, from {sky}; `guided_alarms` has each fit's."
 
 
 def _rows(snapshot: Snapshot, table: str) -> int:

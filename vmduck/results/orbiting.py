@@ -29,6 +29,11 @@ REMARKS = """
     WITH remarks (candidate_id, rank, words) AS (
         SELECT candidate_id, 1, 'No orbit. ' || no_orbit_reason FROM candidate_orbits
         UNION ALL
+        SELECT candidate_id, 0, 'The guided search chose its stars to follow an orbit and an old '
+            || 'population, so a good fit to either is no evidence. '
+            || 'Measured velocities can test it.'
+        FROM candidates WHERE found_by = 'guided'
+        UNION ALL
         SELECT candidate_id, 2, printf(
             'A second orbit fits too, at %.1f kpc and %.0f km/s, with a chance of %.0f%%.',
             other_distance, other_rv, 100 * other_chance

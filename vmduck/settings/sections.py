@@ -245,6 +245,9 @@ class GuidedSection(Section):
     """A second search for candidates, which assumes `orbit.potential` and an old population."""
 
     search: bool = _setting(False, "Also search with an orbit and an old population as priors")
+    seeds: int = _setting(
+        12, "Starts from a scan of orbits, in the area of one patch", ge=0, le=1000
+    )
 
 
 class CandidateSection(Section):

@@ -22,6 +22,7 @@ from vmduck.pipeline.measured.tables import CALIBRATION_RUNS
 from vmduck.pipeline.noise import CONDITIONS, disc_shares, surprise_warnings
 from vmduck.pipeline.patches import INHERITED, coverages
 from vmduck.pipeline.readiness import require_built
+from vmduck.pipeline.stages.guided_alarms import guided_search
 from vmduck.settings.file import SettingsFile
 from vmduck.warehouse.executors import Machines
 from vmduck.warehouse.progress import Reporter
@@ -142,10 +143,16 @@ def _findings(child: Workspace) -> dict[str, Any]:
         "conditions": f"SELECT {CONDITIONS} {fits}",
         "stream_sigmas": "SELECT sigma FROM streams ORDER BY stream_id",
     }
-    radius = SettingsFile(child.folder).settings.fiducial.radius
-    with open_snapshot(child.folder).connect(["fitted_streams", "streams", "patches"]) as con:
+    values, guided = SettingsFile(child.folder).values, "FROM guided_streams ORDER BY candidate_id"
+    if values["guided.search"]:
+        queries["guided_significances"] = f"SELECT significance {guided}"
+        queries["guided_conditions"] = f"SELECT {CONDITIONS} {guided}"
+    tables = ["fitted_streams", "guided_streams", "streams", "patches"]
+    with open_snapshot(child.folder).connect(tables) as con:
         found = {key: [row[0] for row in con.sql(sql).fetchall()] for key, sql in queries.items()}
-        return found | {"n_discs": disc_shares(con.table("patches").to_arrow_table(), radius).sum()}
+        shares = disc_shares(con.table("patches").to_arrow_table(), values["fiducial.radius"])
+    digest = guided_search(values) if values["guided.search"] else None
+    return found | {"n_discs": shares.sum(), "guided_search": digest}
 
 
 def _remove_earlier(child: Workspace) -> None:

@@ -1,6 +1,7 @@
 """`inject`: search copies of a workspace with streams added, and record what is recovered."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -125,8 +126,9 @@ def _measure(copy: Workspace, streams: Sequence[Injection], stars: pa.Table) -> 
     labels = stars.append_column("searchable", pa.repeat(True, len(stars)))
     with open_snapshot(copy.folder).connect() as con:
         found, losses = recovery.match_truth(con, stars).by_name, count_losses(con, stars)
-        sigmas = recovery.recovered_significances(con, recovery.PROTOCLUSTER_STARS, labels)
-        fits = recovery.recovered_significances(con, recovery.FIT_STARS, labels)
+        reached = partial(recovery.recovered_significances, con, labels=labels)
+        sigmas, fits = reached(recovery.PROTOCLUSTER_STARS), reached(recovery.FIT_STARS)
+        blind, guided = reached(recovery.BLIND_STARS), reached(recovery.GUIDED_FIT_STARS)
     rows = []
     for stream in streams:
         own = found.get(stream.name, recovery.Recovery(0, 0, None, None))
@@ -138,11 +140,14 @@ def _measure(copy: Workspace, streams: Sequence[Injection], stars: pa.Table) -> 
             "n_searchable": own.n_searchable,
             "protocluster_sigma": sigmas.get(stream.name),
             "fit_significance": fits.get(stream.name),
+            "guided_significance": guided.get(stream.name),
             "losses": "; ".join(f"{n} {reason}" for reason, n in lost.items() if n),
         }
         for kind, match in (("stream", own.stream), ("candidate", own.candidate)):
             row[f"{kind}_recovered"] = bool(match and match.recovered)
             for fact in ("id", "significance", "purity", "completeness"):
                 row[f"{kind}_{fact}"] = getattr(match, fact) if match else None
+        if row["candidate_recovered"]:
+            row["found_by"] = "blind" if stream.name in blind else "guided"
         rows.append(row)
     return rows

@@ -24,6 +24,8 @@ FIT_STARS = """
     SELECT candidate_id AS id, significance, source_id, probability
     FROM fitted_streams JOIN fitted_members USING (candidate_id)
 """
+BLIND_STARS = CANDIDATE_STARS + "WHERE found_by = 'blind'"
+GUIDED_FIT_STARS = FIT_STARS.replace("fitted_", "guided_")
 PROTOCLUSTER_STARS = """
     SELECT protocluster_id AS id, sigma AS significance, source_id, 1.0::DOUBLE AS probability
     FROM protoclusters JOIN protocluster_stars USING (protocluster_id)

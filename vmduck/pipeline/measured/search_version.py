@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from vmduck.files import checksum
 from vmduck.pipeline.measured.tables import CALIBRATION_RUNS, INJECTION_RUNS, STABILITY_RUNS
 from vmduck.pipeline.naming.tables import CANDIDATE_NAMES
-from vmduck.pipeline.noise import NOISE_FILE, STREAM_NOISE_FILE
+from vmduck.pipeline.noise import GUIDED_NOISE_FILE, NOISE_FILE, STREAM_NOISE_FILE
 from vmduck.settings.file import flatten
 from vmduck.settings.sections import Settings
 from vmduck.warehouse.graph import Graph
@@ -41,7 +41,8 @@ def default_search(graph: Graph, table: str) -> str:
 def _version_behind(graph: Graph, tables: Iterable[str]) -> str:
     steps = [s for s in graph.needed_for(tables) if s.name != CANDIDATE_NAMES.name]
     text = "\n".join(sorted(f"{step.name} {step.definition}" for step in steps))
-    text = text.replace(checksum(NOISE_FILE), "").replace(checksum(STREAM_NOISE_FILE), "")
+    for file in (NOISE_FILE, GUIDED_NOISE_FILE, STREAM_NOISE_FILE):
+        text = text.replace(checksum(file), "")
     for name, body in reversed(_MACRO.findall(graph.macro_definition)):  # each calls earlier ones
         if re.search(rf"\b{name} \(", text):
             text += f"\n{name} {body}"

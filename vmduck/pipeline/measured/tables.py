@@ -17,6 +17,9 @@ CALIBRATION_RUNS = Table.declare(
         stream_sigmas DOUBLE[] -- The sigma of each of its `streams`
         n_discs DOUBLE -- The area that it searched, in fiducial discs
         conditions DOUBLE[][] -- The crowding, E(B-V), width, speed and heat of each of those fits
+        guided_significances DOUBLE[] -- Of its `guided_streams`, if `guided.search` was on
+        guided_conditions DOUBLE[][] -- And their conditions
+        guided_search VARCHAR -- A digest of that guided search and its settings
     """,
 )
 
@@ -64,6 +67,8 @@ INJECTION_RUNS = Table.declare(
         protocluster_sigma DOUBLE -- Significance of a protocluster that recovers it, however low
         fit_significance DOUBLE -- Significance of a fit that recovers it, however low
         losses VARCHAR -- How many of its stars each cut removes, in turn
+        found_by VARCHAR -- blind if a blind row recovers it, or else guided if a guided one does
+        guided_significance DOUBLE -- Significance of a guided fit that recovers it, however low
     """,
 )
 

@@ -18,7 +18,8 @@ from vmduck.warehouse.workspace import Manifest, Part
 _PLACES = ("patch.centres", "patch.added", "patch.layout", "orbit.")
 # These change which fits are shown, or which random sky is searched, but not how noisy it is.
 # If they affect a candidate, that shows in the checksum of its stability.
-_SHOWN = ("candidate.", "growth.all_stars_above", "stream.min_sigma", "seed")
+# A calibration says itself which guided search it ran.
+_SHOWN = ("candidate.", "guided.", "growth.all_stars_above", "stream.min_sigma", "seed")
 
 
 def stamp(graph: Graph, table: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,4 +59,7 @@ def usable_parts(
 def _settings_for(table: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that this table's results hold for, as JSON stores them."""
     harmless = _PLACES if table == INJECTION_RUNS.name else _PLACES + _SHOWN
-    return json.loads(json.dumps({k: v for k, v in values.items() if not k.startswith(harmless)}))
+    kept = {k: v for k, v in values.items() if not k.startswith(harmless)}
+    if kept.get("guided.search"):
+        kept["orbit.potential"] = values["orbit.potential"]
+    return json.loads(json.dumps(kept))

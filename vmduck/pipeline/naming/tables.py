@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from vmduck.pipeline.stages.fitted_tables import EVERY_ALARM, EVERY_FIT, EVERY_MEMBER, EVERY_TRACK
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 
@@ -67,18 +68,18 @@ READS = {
         SELECT * FROM designations JOIN designation_sightings USING (designation)
         ORDER BY serial, sighting
     """,
-    "found": """
+    "found": f"""
         WITH members AS (
             SELECT candidate_id, list(source_id ORDER BY source_id) AS source_ids
-            FROM fitted_members WHERE is_likely(probability) GROUP BY candidate_id
+            FROM {EVERY_MEMBER} WHERE is_likely(probability) GROUP BY candidate_id
         ),
         tracks AS (
             SELECT candidate_id, list([ra, dec, pmra, pmdec] ORDER BY point) AS track
-            FROM fitted_tracks GROUP BY candidate_id
+            FROM {EVERY_TRACK} GROUP BY candidate_id
         )
         SELECT candidate_id, width, source_ids, track
-        FROM fitted_streams
-        JOIN false_alarms USING (candidate_id)
+        FROM {EVERY_FIT}
+        JOIN {EVERY_ALARM} USING (candidate_id)
         JOIN tracks USING (candidate_id)
         LEFT JOIN members USING (candidate_id)
         WHERE significance > threshold AND structure_id IS NULL

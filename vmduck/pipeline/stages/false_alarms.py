@@ -1,12 +1,18 @@
 """Say how often noise does as well as each fit."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pyarrow as pa
 
 from vmduck.pipeline import noise
+from vmduck.pipeline.measured.tables import Row
 from vmduck.pipeline.stages.arrays import stack
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
+
+if TYPE_CHECKING:
+    from vmduck.search.tracks.noise_model import NoiseModel
 
 FALSE_ALARMS = Table.declare(
     "false_alarms",
@@ -22,13 +28,17 @@ FALSE_ALARMS = Table.declare(
 )
 
 
+def fits_in(table: str) -> str:
+    return f"""
+        SELECT candidate_id, significance, {noise.CONDITIONS} AS conditions
+        FROM {table} ORDER BY candidate_id
+    """
+
+
 @python_step(
     FALSE_ALARMS,
     reads={
-        "streams": f"""
-            SELECT candidate_id, significance, {noise.CONDITIONS} AS conditions
-            FROM fitted_streams ORDER BY candidate_id
-        """,
+        "streams": fits_in("fitted_streams"),
         "patches": "SELECT ra, dec FROM patches ORDER BY patch_id",
         "calibration": "SELECT * EXCLUDE (stream_sigmas) FROM calibration_runs",
     },
@@ -40,8 +50,14 @@ FALSE_ALARMS = Table.declare(
 def false_alarms(
     run: Run, streams: pa.Table, patches: pa.Table, calibration: pa.Table
 ) -> list[Columns]:
-    name, skies = noise.DEFAULT_NOISE, [noise.default_noise()]
-    for sky in calibration.to_pylist():
+    return [alarms(run, streams, patches, noise.default_noise(), calibration.to_pylist())]
+
+
+def alarms(
+    run: Run, streams: pa.Table, patches: pa.Table, built_in: "NoiseModel", calibration: list[Row]
+) -> Columns:
+    name, skies = noise.DEFAULT_NOISE, [built_in]
+    for sky in calibration:
         # Little evidence may raise the threshold, but never lower it.
         kept = skies if sky["n_patches"] < noise.ENOUGH_PATCHES else []
         name, skies = sky["name"], [noise.noise_of(sky, skies[0]), *kept]
@@ -56,4 +72,4 @@ def false_alarms(
         "calibration": name,
         "usual_threshold": own or max(sky.usual.threshold(allowed) for sky in skies),
     }
-    return [stack([columns])]
+    return stack([columns])

@@ -106,3 +106,9 @@ GUIDED_TRACKS = replace(
     name="guided_tracks",
     meaning="The model of each guided fit, about every degree along it.",
 )
+
+# For the queries that treat both searches alike.
+EVERY_FIT = "(FROM fitted_streams UNION ALL BY NAME FROM guided_streams)"
+EVERY_MEMBER = "(FROM fitted_members UNION ALL FROM guided_members)"
+EVERY_TRACK = "(FROM fitted_tracks UNION ALL FROM guided_tracks)"
+EVERY_ALARM = "(FROM false_alarms UNION ALL FROM guided_alarms)"

@@ -21,18 +21,36 @@ if TYPE_CHECKING:
     from vmduck.search.tracks.guided.novelty import Claims
     from vmduck.search.tracks.model.stars import Lane, Stars
 
-# `fit_id` is the blind fit here, and `piece` the piece that it grew from.
-_FITS = f"""
-    SELECT
-        candidate_id AS fit_id, piece, patch_id, fit.significance, fit.width, fit.pm_dispersion,
-        structure_width, fit.significance > threshold AS listed, max_g, blue, red
-    FROM fitted_streams AS fit
-    JOIN false_alarms USING (candidate_id)
-    JOIN (SELECT candidate_id, min(fit_id) AS piece FROM fitted_members GROUP BY ALL)
-        USING (candidate_id)
-    JOIN track_fits ON track_fits.fit_id = piece
-    JOIN ({LIMITS.format(where="$guided_search")}) USING (patch_id)
-    ORDER BY candidate_id
+# The blind fits and the seeds. `fit_id` numbers them here, and `origin` is their piece or seed.
+_STARTS = f"""
+    WITH starts AS (
+        SELECT
+            candidate_id AS fit_id, origin, patch_id, fit.significance, fit.width,
+            fit.pm_dispersion, structure_width, fit.significance > threshold AS listed
+        FROM fitted_streams AS fit
+        JOIN false_alarms USING (candidate_id)
+        JOIN (SELECT candidate_id, min(fit_id) AS origin FROM fitted_members GROUP BY ALL)
+            USING (candidate_id)
+        JOIN track_fits ON track_fits.fit_id = origin
+        UNION ALL
+        SELECT DISTINCT -fit_id, fit_id, patch_id, 0, 0.3, NULL::DOUBLE, NULL::DOUBLE, false
+        FROM orbit_seeds
+    )
+    SELECT * FROM starts JOIN ({LIMITS.format(where="$guided_search")}) USING (patch_id)
+    ORDER BY fit_id
+"""
+_MEMBERS = """
+    WITH members AS (
+        SELECT candidate_id AS fit_id, source_id, probability FROM fitted_members
+        UNION ALL
+        SELECT -fit_id, source_id, probability FROM orbit_seeds
+    ),
+    own AS MATERIALIZED (
+        FROM searched_stars
+        WHERE $guided_search AND has_background AND source_id IN (SELECT source_id FROM members)
+    )
+    SELECT fit_id, probability, own.* FROM members JOIN own USING (source_id)
+    ORDER BY fit_id, source_id
 """
 
 
@@ -40,19 +58,7 @@ _FITS = f"""
     GUIDED_STREAMS,
     GUIDED_MEMBERS,
     GUIDED_TRACKS,
-    reads={
-        "fits": _FITS,
-        "members": """
-            WITH own AS MATERIALIZED (
-                FROM searched_stars
-                WHERE $guided_search AND has_background
-                    AND source_id IN (SELECT source_id FROM fitted_members)
-            )
-            SELECT candidate_id AS fit_id, probability, own.*
-            FROM fitted_members JOIN own USING (source_id)
-            ORDER BY candidate_id, source_id
-        """,
-    },
+    reads={"fits": _STARTS, "members": _MEMBERS},
     scans=["searched_stars"],
     settings=[
         "guided",
@@ -84,7 +90,7 @@ def guided_streams(run: Run, fits: pa.Table, members: pa.Table) -> list[Columns]
         if row["listed"]:
             blind.append(replace(one, breadth=row["structure_width"]))
         elif not row["structure_width"]:
-            starts.append(replace(one, fit_ids=(row["piece"],)))
+            starts.append(replace(one, fit_ids=(row["origin"],)))
     claims = Claims.of([one.fit for one in blind])
     read = _Unclaimed(SearchedStars.of(run.files["searched_stars"], run.scratch), claims)
     max_gap, floor = settings["growth.max_gap"], settings["track.min_significance"] ** 2
@@ -99,8 +105,8 @@ def guided_streams(run: Run, fits: pa.Table, members: pa.Table) -> list[Columns]
     measure = batches.phase(Breadth(read), costs.of_breadth, 0, 0)
     widths = dict(zip(wide, measure([(found[k].fit, []) for k in wide]), strict=True))
     found = [with_surroundings(one) for k, one in enumerate(found) if not widths.get(k)]
-    patch_of = {row["piece"]: row["patch_id"] for row in rows.values()}
-    return fit_tables(shared_out(found, claims.left), patch_of, first_id=max(rows) + 1)[:3]
+    patch_of = {row["origin"]: row["patch_id"] for row in rows.values()}
+    return fit_tables(shared_out(found, claims.left), patch_of, first_id=max(0, *rows) + 1)[:3]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from vmduck.extinction import COLOUR_EXCESS, EXTINCTION
 from vmduck.geometry import GreatCircle
 from vmduck.pipeline.stages.arrays import floats, groups
+from vmduck.pipeline.stages.fitted_tables import EVERY_FIT, EVERY_MEMBER
 
 if TYPE_CHECKING:
     from vmduck.dynamics.members import Members
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 MEMBERS = f"""
     WITH fits AS (
         SELECT candidate_id, is_clump, track_ebv, distance_gradient, distance_gradient_uncertainty
-        FROM fitted_streams WHERE {{chosen}}
+        FROM {EVERY_FIT} WHERE {{chosen}}
     ),
     zero AS (
         SELECT coalesce(avg(CASE release WHEN 'DR2' THEN -0.029 WHEN 'DR3' THEN -0.017 END), -0.02)
@@ -33,7 +34,7 @@ MEMBERS = f"""
         sqrt((pmra_error ** 2 + pmdec_error ** 2) / 2) AS pm_error,
         g_mag - {EXTINCTION} * coalesce(track_ebv, 0) AS g0,
         colour - {COLOUR_EXCESS} * coalesce(track_ebv, 0) AS colour0
-    FROM fits JOIN fitted_members AS member USING (candidate_id) JOIN stars USING (source_id), zero
+    FROM fits JOIN {EVERY_MEMBER} AS member USING (candidate_id) JOIN stars USING (source_id), zero
     ORDER BY candidate_id, source_id
 """
 

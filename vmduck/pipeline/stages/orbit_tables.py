@@ -19,7 +19,7 @@ CANDIDATE_DISTANCES = Table.declare(
         turn_off_distance DOUBLE -- From its turn-off, as a check [kpc]
         turn_off_distance_error DOUBLE -- Its error [kpc]
         disagreement VARCHAR -- Any two of those four that differ by over three errors
-        motion_angle DOUBLE -- From its track to its motion at `parallax_distance` [deg]
+        motion_angle DOUBLE -- Of track to motion at `parallax_distance`; small if guided [deg]
         motion_angle_error DOUBLE -- Its error [deg]
     """,
 )
@@ -49,7 +49,7 @@ CANDIDATE_ORBITS = Table.declare(
         lz DOUBLE -- Its part along the disc's spin, so negative if retrograde [kpc km/s]
         lz_error DOUBLE -- Its error [kpc km/s]
         is_retrograde BOOLEAN -- NULL if `lz` is within two errors of zero
-        misfit DOUBLE -- χ² for each degree of freedom; near 1 for a good fit
+        misfit DOUBLE -- χ² for each degree of freedom; near 1 if it fits, as any guided row will
         n_velocities BIGINT -- Measured velocities that the fit used
         n_solutions BIGINT -- 2 if another orbit fits nearly as well
         other_distance DOUBLE -- That orbit's `distance` [kpc]

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from vmduck.pipeline.measured.tables import STABILITY_RUNS
+from vmduck.pipeline.stages.fitted_tables import EVERY_ALARM
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Column, Run, Table
 
@@ -14,12 +15,12 @@ CANDIDATE_STABILITY = Table(
 )
 
 # A candidate keeps its checksum until its members, their probabilities or the threshold change.
-CANDIDATE_CHECKSUMS = """
+CANDIDATE_CHECKSUMS = f"""
     SELECT
         candidate_id,
         md5(threshold || string_agg(' ' || source_id || ' ' || probability, '' ORDER BY source_id))
             AS checksum
-    FROM candidate_members JOIN false_alarms USING (candidate_id)
+    FROM candidate_members JOIN {EVERY_ALARM} USING (candidate_id)
     GROUP BY candidate_id, threshold
 """
 

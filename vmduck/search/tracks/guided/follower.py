@@ -5,15 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vmduck.search.tracks.guided.guide import Guide, Orbits, sun_velocity
+from vmduck.search.tracks.guided.guide import DISTANCES_KPC, USUAL_FEH, Guide, Orbits, sun_velocity
 from vmduck.search.tracks.model.fit import maximised, start_like
 from vmduck.search.tracks.model.stars import ALONG, FramedStars, Lane, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.search.tracks.whole.follower import grown
 
-_DISTANCES_KPC = np.geomspace(1.5, 45, 12)
-_FEH = -1.7
-_TRIED, _STEPS = 3, 5  # of those distances, the ones that suit the members' traits best
+_TRIED, _STEPS = 3, 5  # of the distances, the ones that suit the members' traits best
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ def on_orbit(blind: StreamFit, orbits: Orbits) -> Stream:
     phi2, pm1, pm2 = (ALONG.place(0.0).of(curve.mean) for curve in stream.track)
     at_rest = -sun_velocity(stream.frame, phi2)[0]
     starts = []
-    for distance in _DISTANCES_KPC:
-        values = np.array([phi2, np.log(distance), pm1, pm2, at_rest, _FEH, 0])
+    for distance in DISTANCES_KPC:
+        values = np.array([phi2, np.log(distance), pm1, pm2, at_rest, USUAL_FEH, 0])
         starts.append(Guide.at(orbits, values, stream).imposed(stream, stars, p))
     starts.sort(key=lambda one: -p @ np.log(one.trait_density(stars)))
     fits = [_settled(one, stars, p) for one in starts[:_TRIED]]

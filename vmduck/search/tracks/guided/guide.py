@@ -22,11 +22,12 @@ Orbits = Callable[[GreatCircle, np.ndarray, np.ndarray], np.ndarray]
 PHI2, LN_DISTANCE, PM1, PM2, RV, FEH, ZERO_POINT = range(7)
 _STEPS = np.array([1e-3, 1e-4, 1e-4, 1e-4, 1e-2, 1e-2, 2e-2])  # of the values, for slopes
 _LONGEST_STEPS = np.array([np.inf, 0.3, np.inf, np.inf, 200, 0.6, np.inf])
-_FEH_LIMITS = (-2.6, -0.6)
+USUAL_FEH, _FEH_LIMITS = -1.7, (-2.6, -0.6)
+DISTANCES_KPC = np.geomspace(2, 40, 15)  # that are tried first
 _DISTANCE_LIMITS_KPC = (1.0, 80.0)
 # The priors' means and sigmas: φ₂ [deg], ln distance [kpc], the three Galactic velocities [km/s],
 # [Fe/H], and the error of the isochrone's distance modulus [mag].
-_MEANS = np.array([0, np.log(10), 0, 0, 0, -1.7, 0])
+_MEANS = np.array([0, np.log(10), 0, 0, 0, USUAL_FEH, 0])
 _SIGMAS = np.array([10, 0.9, 150, 150, 150, 0.45, 0.12])
 # A stream is tilted from its orbit by a few degrees (Sanders & Binney 2013), and the potential's
 # pull is uncertain by about a sixth. The short terms allow for wiggles.

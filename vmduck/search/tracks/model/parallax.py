@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmduck.search.tracks.model.kernels import gaussian
-from vmduck.search.tracks.model.stars import FramedStars
+from vmduck.search.tracks.model.stars import FramedStars, Stars
 
 PRIOR_MAS, PRIOR_SIGMA_MAS = 0.1, 0.2
 LEAST_MAS = -0.05
@@ -53,7 +53,7 @@ class Parallax:
     def at(self, offset: ArrayLike) -> np.ndarray:
         return self._true_mas * (10 ** (-0.2 * np.asarray(offset)) - 1) + self.central_mas
 
-    def components(self, stars: FramedStars, offset: np.ndarray) -> np.ndarray:
+    def components(self, stars: Stars, offset: np.ndarray) -> np.ndarray:
         variance = _INFLATION * (self._variances(stars) + self.variance)
         density = gaussian(stars.parallax - self.at(offset), variance)
         return _SHARES * np.where(np.isnan(density), 1.0, density)
@@ -78,7 +78,7 @@ class Parallax:
     def _true_mas(self) -> float:
         return max(self.central_mas - ZERO_POINT_MAS, 0)
 
-    def _variances(self, stars: FramedStars) -> np.ndarray:
+    def _variances(self, stars: Stars) -> np.ndarray:
         return stars.parallax_variance + _SYSTEMATIC_MAS**2 + (_DEPTH * self.central_mas) ** 2
 
     def _misfit(self, stars: FramedStars, offset: np.ndarray, weights: np.ndarray) -> np.ndarray:

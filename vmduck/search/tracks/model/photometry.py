@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from vmduck.extinction import EXTINCTION
 from vmduck.search.tracks.model.curves import Axis, Curve, CurvePrior
 from vmduck.search.tracks.model.kernels import Neighbours, gaussian
-from vmduck.search.tracks.model.stars import FramedStars, by_id
+from vmduck.search.tracks.model.stars import FramedStars, Stars, by_id
 
 MAGNITUDE = Axis(8.0, 0.25, 61)  # of the colour curve
 COUNTED = Axis(8.0, 0.1, 151)  # of the counts, which end sharply
@@ -104,7 +104,7 @@ class Photometry:
     def unknown(cls, prior: PhotometryPrior) -> Self:
         return cls(prior, prior.counts, prior.curve.curve(), prior.members / prior.members.sum())
 
-    def components(self, stars: FramedStars, offset: np.ndarray) -> np.ndarray:
+    def components(self, stars: Stars, offset: np.ndarray) -> np.ndarray:
         (g, level), no_g = _magnitudes(stars, offset), np.isnan(stars.g)
         at, counted = MAGNITUDE.place(level), COUNTED.place(g)
         own = by_id(self.own_pull.source_id, self.own_pull.values, stars.source_id)
@@ -220,7 +220,7 @@ def colour_noise(g: np.ndarray) -> np.ndarray:
     return 10 ** (0.7 * (np.minimum(g, 21.5) - _NOISY_G))
 
 
-def _magnitudes(stars: FramedStars, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _magnitudes(stars: Stars, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """G as observed, and dereddened at the distance of φ₁ = 0. Stars without G share one value."""
     no_g, level = np.isnan(stars.g), stars.g - offset - EXTINCTION * stars.ebv
     return np.where(no_g, _NOISY_G, stars.g), np.where(no_g, _NOISY_G, level)

@@ -41,7 +41,7 @@ def neighbours(
     points = Stars.joined(tracks)
     a, b = KDTree(points.direction).query_pairs(np.radians(reach), output_type="ndarray").T
     a, b = a[owner[a] != owner[b]], b[owner[a] != owner[b]]
-    motion = _velocities(points)
+    motion = pm_vectors(points)
     slack = np.array(
         [
             0.5 + max(s.motion.dispersion_masyr) + 0.012 * reach * s.motion.scale_masyr
@@ -128,7 +128,7 @@ def _track(stream: Stream, phi1: np.ndarray | None = None) -> Stars:
     return Stars(blank, stream.directions(phi1), pm, 0 * pm, np.zeros((len(phi1), 3)), *[blank] * 8)
 
 
-def _velocities(points: Stars) -> np.ndarray:
+def pm_vectors(points: Stars) -> np.ndarray:
     """(n, 3) proper motions as vectors, which compare across a pole."""
     x, y, _ = points.direction.T
     east = np.column_stack([-y, x, 0 * x]) / np.maximum(np.hypot(x, y), 1e-12)[:, None]
