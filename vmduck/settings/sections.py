@@ -246,7 +246,7 @@ class GuidedSection(Section):
 
     search: bool = _setting(False, "Also search with an orbit and an old population as priors")
     seeds: int = _setting(
-        12, "Starts from a scan of orbits, in the area of one patch", ge=0, le=1000
+        6, "Starts from a scan of orbits, in the area of one patch", ge=0, le=1000
     )
 
 

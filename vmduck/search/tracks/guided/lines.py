@@ -22,9 +22,10 @@ _TILTS = np.linspace(-0.2, 0.2, 11)  # rad, for the errors of the star's motion 
 NEGLIGIBLE = 0.1  # a star whose odds cannot reach this is left out
 _SUN_KPC = np.array([-SUN_DISTANCE_KPC, 0, 0]) @ TO_GALACTIC
 SUN_KMS = SUN_VELOCITY_KMS @ TO_GALACTIC
+_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_compiled
 def best_line(
     stars: np.ndarray, centre: np.ndarray, distance: float
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
@@ -39,20 +40,17 @@ def best_line(
     across = np.cross(away, along)
     near = _near(stars, centre, along, across, distance)
     own = stars[near]
-    best, rows, odds, misses = 0.0, near[:0], np.zeros(0), np.zeros((0, 7))
+    best, tilt, chosen = -1.0, 0.0, np.zeros((0, 7))
     for radial in _RADIAL_KMS:
         table = _against_orbit(own, centre, velocity + radial * away, along, across, distance)
-        hopeful = np.flatnonzero(table[:, 0] > NEGLIGIBLE / 3)
-        table = table[hopeful]
-        for tilt in _TILTS:
-            residual = table[:, 2] - tilt * table[:, 1]
-            tried = table[:, 0] * np.exp(-0.5 * (residual / WIDTH) ** 2)
-            gain = np.log1p(tried).sum()
-            if gain > best:
-                best, rows, odds = gain, near[hopeful], tried
-                misses = np.hstack((np.outer(residual, across), table[:, 3:].copy()))
+        gains = _gains(table)
+        if gains.max() > best:
+            best, tilt, chosen = gains.max(), _TILTS[gains.argmax()], table
+    residual = chosen[:, 2] - tilt * chosen[:, 1]
+    odds = chosen[:, 0] * np.exp(-0.5 * (residual / WIDTH) ** 2)
     kept = odds > 0.01
-    return best, rows[kept], odds[kept], misses[kept]
+    misses = np.hstack((np.outer(residual[kept], across), chosen[kept][:, 3:].copy()))
+    return best, near[kept], odds[kept], misses
 
 
 def recentred(centre: np.ndarray, odds: np.ndarray, misses: np.ndarray) -> np.ndarray:
@@ -65,7 +63,7 @@ def recentred(centre: np.ndarray, odds: np.ndarray, misses: np.ndarray) -> np.nd
     return np.r_[centre[:6] + step, min(1 / precision.sum(), centre[6])]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_compiled
 def _near(
     stars: np.ndarray, centre: np.ndarray, along: np.ndarray, across: np.ndarray, distance: float
 ) -> np.ndarray:
@@ -76,11 +74,11 @@ def _near(
             change += (stars[i, j] - centre[j]) ** 2
         if change < 12 * (stars[i, 6] + centre[6]) + slack**2:
             x, y = abs(_dot(stars[i], along)), abs(_dot(stars[i], across))
-            near[i] = x < _REACH and y < 2 * _TILTS[-1] * x + 3 * WIDTH
+            near[i] = x < _REACH and y < 1.5 * _TILTS[-1] * x + 3 * WIDTH
     return np.flatnonzero(near)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_compiled
 def _against_orbit(
     stars: np.ndarray,
     centre: np.ndarray,
@@ -111,7 +109,20 @@ def _against_orbit(
     return table
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@_compiled
+def _gains(table: np.ndarray) -> np.ndarray:
+    """Σ ln(1 + odds) for each of the tilts."""
+    gains = np.zeros(len(_TILTS))
+    for k in range(len(table)):
+        if table[k, 0] > NEGLIGIBLE / 3:
+            for j in range(len(_TILTS)):
+                chi2 = ((table[k, 2] - _TILTS[j] * table[k, 1]) / WIDTH) ** 2
+                if chi2 < 9:
+                    gains[j] += np.log1p(table[k, 0] * np.exp(-0.5 * chi2))
+    return gains
+
+
+@_compiled
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     """Of their first three values."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -123,7 +123,7 @@ class Photometry:
             parts[1] = counts * gaussian(stars.colour - curve - shift, 2 * variance + spread**2)
             parts[2] = np.where(no_g, 1.0, counted.of(self.prior.off_curve_counts))
             parts[2] *= gaussian(stars.colour - CURVE_PRIOR.mean, _ANY_COLOUR_MAG**2)
-        others = self.branches, self.prior.branch
+        others = [own for own in (self.branches, self.prior.branch) if len(own.x)]
         near = sum(own.density(stars.source_id, level, stars.colour, _BRANCH_MAG) for own in others)
         total = sum(own.total for own in others)
         parts[3] = np.where(no_g, parts[2], (near + parts[2]) / (total + 1))
