@@ -30,10 +30,10 @@ _OF_PATCH = {
     "lines": (0.4, 0.35),
     "fiducial_stars": (0.3, 1),
 }
-_OF_TILE = {"track_fits": (15.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
+_OF_TILE = {"track_fits": (12.0, 0.6), "dense_spots": (1.5, 0.5), "reddening": (0.5, 1)}
 _OF_SKY = {"fitted_streams": 1.2, "star_status": 0.05, "stream_members": 0.2}  # for each million
 _OF_ANY_STEP = 0.06
-_OF_UNSEEN_FITS = (14.0, 0.6)  # on a sky with more streams than are known
+_OF_UNSEEN_FITS = (8.0, 0.6)  # on a sky with more streams than are known
 _CROWDING = 1000.0  # searched stars a deg² at a Galactic pole
 _PIECES_A_STREAM = 3.4
 _STRONG = 80.0  # a fit with a higher score is probably real, and grows for longer
@@ -101,8 +101,8 @@ def _growth(
     length_deg: ArrayLike, widths: ArrayLike, crowding: ArrayLike, scores: ArrayLike
 ) -> np.ndarray:
     lane = np.add(length_deg, 36) / 50 * np.add(0.6, widths) * np.divide(crowding, _CROWDING)
-    return (0.05 + 0.2 * lane) * (1 + np.greater(scores, _STRONG) * np.add(0.1, widths) * 1.3)
+    return (0.04 + 0.14 * lane) * (1 + np.greater(scores, _STRONG) * np.add(0.1, widths) * 1.3)
 
 
 def _refit(length_deg: float, widths: ArrayLike, crowding: ArrayLike) -> np.ndarray:
-    return (length_deg + 36) / 24 * np.add(2.2, widths) * np.sqrt(np.divide(crowding, _CROWDING))
+    return (length_deg + 36) / 44 * np.add(2.2, widths) * np.sqrt(np.divide(crowding, _CROWDING))
