@@ -1,7 +1,7 @@
 """Search realistic fields that hold the real members of 45 known streams, and score every row.
 
     python benchmarks/atlas.py [NAME]... [--short] [--fields] [--scan-only] [--seed N]...
-                               [--why] [--twin] [--keep DIR] [--jobs 2]
+                               [--guided] [--why] [--twin] [--keep DIR] [--jobs 2]
 
 Each patch is named for a stream, and is searched blind. The sky `along-NAME` has as many patches as
 that whole stream needs, down to |b| = 10°. `--fields` adds six skies of seven overlapping patches,
@@ -75,7 +75,8 @@ def measure(root, seed, args):
         sys.exit(f"No sky is named {unknown.pop()}; choose from {', '.join(jobs)}.")
     wanted = [*(args.names or (SHORT if args.short else atlas_centres()))]
     wanted += [name for name in field_centres() if args.fields and name not in wanted]
-    results = each(search, [jobs[name] for name in wanted], args.jobs)
+    work = [(*jobs[name][:-1], jobs[name][-1] | {"guided.search": args.guided}) for name in wanted]
+    results = each(search, work, args.jobs)
     report(results)
     if args.why:
         alone = [result for result in results if len(result["patches"]) == 1]
@@ -92,6 +93,7 @@ if __name__ == "__main__":
     parser.add_argument("--short", action="store_true")
     parser.add_argument("--fields", action="store_true")
     parser.add_argument("--scan-only", action="store_true")
+    parser.add_argument("--guided", action="store_true", help="add the guided search")
     parser.add_argument("--why", action="store_true")
     parser.add_argument("--twin", action="store_true")
     parser.add_argument("--seed", type=int, action="append")

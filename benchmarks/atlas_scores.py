@@ -46,6 +46,12 @@ ROWS = f"""
     WHERE structure_id IS NULL
     ORDER BY candidate_id
 """
+GUIDED = {"guided.search": True}
+_GUIDED_ROWS = (
+    ROWS.replace("fitted_", "guided_")
+    .replace("false_alarms", "guided_alarms")
+    .replace("WHERE structure_id IS NULL", "")
+)
 
 STREAMS = f"""
     SELECT CASE WHEN owned THEN name WHEN real_share < {NOISE_SHARE} THEN 'noise' ELSE 'mixed' END
@@ -66,12 +72,14 @@ def scores(folder):
         con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
         ((wide,),) = con.sql("SELECT count(*) FROM wide_structures").fetchall()
         rows, patches = (con.sql(query).to_arrow_table() for query in (ROWS, PATCHES))
+        guided = con.sql(_GUIDED_ROWS).to_arrow_table().to_pylist()
         streams = [owner for (owner,) in con.sql(STREAMS).fetchall()]
     patches = patches.append_column("discs", [disc_shares(patches, 10.0)]).to_pylist()
     return {
         "sky": folder.name,
         "patches": patches,
         "rows": rows.to_pylist(),
+        "guided": guided,
         "wide": wide,
         "streams": streams,
     }
@@ -96,6 +104,8 @@ def report(results):
         unknown = [row for row in candidates if (row["owner"] or "").startswith("simulated-")]
         new = [sum(row["label"] == "new" for row in own) for own in (candidates, unknown)]
         print(f"Wrongly new: {new[0] - new[1]}. Simulated and new: {new[1]} of {len(unknown)}")
+    if any(result["guided"] for result in results):
+        _report_guided([row for result in results for row in result["guided"]], real)
     _report_streams([owner for result in results for owner in result["streams"]])
     _report_false_fits(results, np.median([patch["stars"] for patch in patches]))
 
@@ -117,6 +127,13 @@ def _report_recovery(real):
         shares = [(row["purity"], row["completeness"] or 0) for row in best.values()]
         print("Median purity {:.0%}, completeness {:.0%}.".format(*np.median(shares, axis=0)))
     print(f"Missed: {', '.join(sorted(known_members().keys() - best.keys()))}")
+
+
+def _report_guided(fits, blind):
+    rows, known = [row for row in fits if row["is_candidate"]], known_members().keys()
+    added = ({row["owner"] for row in rows} & known) - {row["owner"] for row in blind}
+    print(f"Guided rows: {dict(Counter(row['verdict'] for row in rows))}")
+    print(f"Further streams: {len(added)}, {sorted(added)}")
 
 
 def _report_streams(found):

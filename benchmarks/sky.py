@@ -2,7 +2,7 @@
 
     python benchmarks/sky.py [--radius 20] [--centre RA,DEC] [--seed N]... [--keep DIR]
                              [--against CHECKOUT_OR_COMMIT [--only-against]]
-                             [--grow] [--kill [N]] [--workers N]
+                             [--guided] [--grow] [--kill [N]] [--workers N]
 
 The sky is the atlas's realistic field with the real members of known streams, and the simulated
 debris of ten clusters and two dwarfs for each 1,200 deg². `--against` runs another version on the
@@ -22,7 +22,7 @@ import argparse
 from pathlib import Path
 
 from common import scratch
-from sky_builds import first_build, grown_build, killed_build, workers_build
+from sky_builds import first_build, grown_build, guided_build, killed_build, workers_build
 from sky_report import report
 from sky_scores import scores
 from sky_stars import NORTH_GALACTIC_POLE, simulated_sky
@@ -34,6 +34,9 @@ def measure(root, version, sky, args):
     build = first_build(version, sky, folder)
     result = {"sky": sky.folder.name, "build": build, "scores": scores(sky, folder / "build")}
     if version.name == "this" or args.only_against:
+        if args.guided:
+            result["guided"] = guided_build(version, folder)
+            result["guided"]["scores"] = scores(sky, folder / "guided")
         if args.grow:
             result["grow"] = grown_build(version, sky, folder)
         if args.kill:
@@ -58,6 +61,7 @@ def arguments():
     parser.add_argument("--keep", type=Path, metavar="DIR")
     parser.add_argument("--against", metavar="CHECKOUT_OR_COMMIT")
     parser.add_argument("--only-against", action="store_true", help="leave this version out")
+    parser.add_argument("--guided", action="store_true", help="switch that search on afterwards")
     parser.add_argument("--grow", action="store_true", help="add 100 deg², and build again")
     parser.add_argument(
         "--kill", type=int, nargs="?", const=4, metavar="N", help="kill a build N times (4)"

@@ -39,6 +39,14 @@ def grown_build(version, sky, folder):
     return grown | {"designations": designation_fates(folder / "build", folder / "grow")}
 
 
+def guided_build(version, folder):
+    def build(workspace, log):
+        shutil.copytree(folder / "build" / "workspace", workspace)
+        return watched_build(version, workspace, log, "--set", "guided.search=true")
+
+    return _kept(version, folder / "guided", build)
+
+
 def killed_build(version, sky, folder, kills, uninterrupted_s):
     """Each attempt but the last gets an equal share of the uninterrupted build's time."""
 

@@ -44,7 +44,8 @@ def report(draws):
         _compare(title, versions, partial(_probabilities, kind=kind))
     if len(draws) == 1:
         _list_streams(draws[0])
-    for trial, describe in (("grow", _growth), ("kill", _kills), ("workers", _workers)):
+    trials = {"guided": _guided, "grow": _growth, "kill": _kills, "workers": _workers}
+    for trial, describe in trials.items():
         if tried := {name: own for name, own in versions.items() if trial in own[0]}:
             _compare(f"--{trial}", tried, describe)
 
@@ -191,6 +192,12 @@ def _list_streams(draw):
     ]
     print("\nEach true stream: significance (purity, completeness) of its best row, × its rows")
     print_rows(["name", "kind", "stars", *(f"{name}: {table}" for name, table in columns)], rows)
+
+
+def _guided(results):
+    own = [result["guided"] for result in results]
+    ratio = _total(results, "guided") / _total(results, "build")
+    return _cost(own) | {"over the first build's time": ratio} | _recovery(own, "candidates")
 
 
 def _growth(results):

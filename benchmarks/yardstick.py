@@ -51,6 +51,8 @@ def simulated(folder, seed):
         ]
         sky = mock_sky([(*centre, SETTINGS["patch.radius"])], seed=seed, debris=debris, **REALISTIC)
         folder.mkdir(parents=True, exist_ok=True)
+        densities = {spec.name: spec.stars_per_degree for spec in debris}
+        (folder / "densities.json").write_text(json.dumps(densities))
         pq.write_table(sky.stars, folder / "stars.parquet")
         pq.write_table(sky.truth, folder / "truth.parquet")
     return centre

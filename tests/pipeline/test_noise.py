@@ -6,12 +6,20 @@ import pytest
 
 from vmduck.pipeline.graph import search_graph
 from vmduck.pipeline.measured.search_version import default_search
-from vmduck.pipeline.noise import NOISE_FILE, default_noise, disc_shares, noise_of
+from vmduck.pipeline.noise import (
+    GUIDED_NOISE_FILE,
+    NOISE_FILE,
+    default_noise,
+    disc_shares,
+    noise_of,
+)
 
 
-def test_the_built_in_noise_is_that_of_this_search():
-    recorded = json.loads(NOISE_FILE.read_text()).get("search")
-    assert recorded == default_search(search_graph(), "fitted_streams"), (
+@pytest.mark.parametrize(
+    ("file", "table"), [(NOISE_FILE, "fitted_streams"), (GUIDED_NOISE_FILE, "guided_streams")]
+)
+def test_the_built_in_noise_is_that_of_this_search(file, table):
+    assert json.loads(file.read_text()).get("search") == default_search(search_graph(), table), (
         "The search or its defaults have changed. Run benchmarks/default_noise.py, or give it "
         "--same if false fits cannot have changed."
     )

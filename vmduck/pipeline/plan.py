@@ -37,6 +37,10 @@ class Plan:
         }
         self._n_stars = sum(self.stars.values())
         self.costs[SKY] = {s.name: costs.of_sky_step(s.name, self._n_stars) for s in stale[SKY]}
+        for name in tiles if work[-1].settings["guided.search"] else ():
+            for partition, step in ((name, "orbit_seeds"), (SKY, "guided_streams")):
+                if step in self.costs.get(partition, {}):
+                    self.costs[partition][step] += costs.of_guided_step(step, self.stars[name])
         self._fits: dict[str, float] = {}  # by tile
         self._share = 1.0  # of those, that is not stored already
         if _WHOLE_FITS in self.costs[SKY]:
