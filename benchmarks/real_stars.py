@@ -1,6 +1,6 @@
 """Search the real Gaia test files, and compare the results with their labels.
 
-    python benchmarks/real_stars.py [CASE]... [--seed N] [--model NAME] [--keep DIR]
+    python benchmarks/real_stars.py [CASE]... [--seed N] [--model NAME] [--guided] [--keep DIR]
 
 The labels are read only after each build.
 """
@@ -153,10 +153,12 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="keep the workspaces in this folder")
     parser.add_argument("--model", default="anode")
+    parser.add_argument("--guided", action="store_true")
     args = parser.parse_args()
     with scratch(args.keep) as root:
         for name in args.cases:
             print(f"\n== {name}: {cases[name].__doc__}", flush=True)
             started = time.perf_counter()
-            cases[name](root / name, {"seed": args.seed, "model.name": args.model})
+            settings = {"seed": args.seed, "model.name": args.model, "guided.search": args.guided}
+            cases[name](root / name, settings)
             print(f"({time.perf_counter() - started:.0f} s)", flush=True)

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.xdist_group("guided")
 
 CENTRE, ON = (149.0, 36.0), {"guided.search": True}
 SETTINGS = {"search.min_stars": 999_999, "patch.radius": 10.5, "track.scan_seeds": 30}
+SETTINGS["candidate.min_significance"] = 10.4  # between the faint stream's two significances
 DEBRIS = [
     DebrisSpec("rich", "cluster_debris", 149, 36, 8, (-5.3, -12.2), -20, 2e4, 2500, 12),
     DebrisSpec("faint", "cluster_debris", 151, 34, 9, (2.0, -6.0), 60, 1e4, 2500, 1.5),
