@@ -257,6 +257,16 @@ def test_a_step_of_growth_must_beat_its_margin():
     assert grown == pytest.approx(40, abs=3) and held < 30
 
 
+@pytest.mark.parametrize(("edge", "width"), [(1.0, 1.2), (14.0, None)])
+def test_a_far_fit_along_the_edge_of_the_data_may_be_the_rim_of_a_wide_structure(edge, width):
+    rng = np.random.default_rng(4)
+    own, rows = as_stars(stream(rng, 10, span=(-10, 10), path=(0,), width=0.7)), field(rng)
+    own = replace(own, pm=own.pm / 3, parallax=own.ebv + 0.03, parallax_variance=own.ebv + 0.01)
+    p, stars = np.ones(len(own)), as_stars(rows[rows[:, 1] < edge])
+    fit = StreamFit(from_members(own, p, 0.7, 0.2, LIMITS), 100, own, p)
+    assert Breadth(lambda lane: stars.take(lane.holds(stars.direction)))((fit, [])) == width
+
+
 @pytest.mark.parametrize(("parallax", "is_wide"), [(0.3, False), (0.03, True)])
 def test_a_fit_nearly_2_degrees_wide_is_a_stream_only_if_it_is_near(parallax, is_wide):
     own = as_stars(stream(np.random.default_rng(4), 10, span=(-10, 10), path=(0,), width=1.9))

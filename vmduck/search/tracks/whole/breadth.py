@@ -18,9 +18,11 @@ from vmduck.search.tracks.whole.assembly import Detection
 from vmduck.search.tracks.whole.relations import within
 
 _REACH, _STEP = 14.0, 0.5  # deg across the track
-NARROW = 0.45  # deg: a thinner fit stands out from anything broad
+NARROW = 0.3  # deg: a thinner fit stands out from anything broad
 # With no flank in the data there is no peak to see, but a fit beyond both of these is wide too.
 _WIDE, _THICK = 1.2, 0.75  # deg and kpc. A near stream is often wider, but never as thick.
+# So is one along the edge of the data that may be this thick, in kpc: its other flank is unseen.
+_THICK_AT_EDGE, _UNSEEN = 0.3, 0.2
 _SWIFTEST = 500 / 4.74  # kpc mas/yr, across the line of sight
 _BROAD = (2.5, 3.5, 5.0, 7.0)  # deg, Gaussian sigma
 _INNER, _OUTER = 2.5, 30.0  # chi² in proper motion
@@ -40,17 +42,19 @@ class Breadth:
         if stream.profile.width_deg < NARROW:
             return None
         lane = replace(stream.lane(0.0, 0.0), reach=np.full(len(stream.profile.widths), _REACH))
-        compared = self.read(lane).in_blocks(partial(_compared, stream))
+        everywhere, residual, inner, alike = self.read(lane).in_blocks(partial(_compared, stream))
         own = stream.profile.width_deg
-        narrow, broad, sigmas, width = _peaks(compared[0], compared[1], compared[2], own)
+        narrow, broad, sigmas, width = _peaks(residual, inner, alike, own)
         if sigmas > _SIGMAS and narrow < _STANDS_OUT * broad:
             return width
-        return own if own > _WIDE and np.radians(own) * _farthest(stream) > _THICK else None
+        thickness = np.radians(own) * _farthest(stream)
+        cut_off = thickness > _THICK_AT_EDGE and _lacks_a_flank(everywhere, own)
+        return max(own, _WIDE) if cut_off or (own > _WIDE and thickness > _THICK) else None
 
 
 def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
-    """For the stars near its motion: their distance from the track, whether they have just that
-    motion, and how like its members they are."""
+    """Every star's distance from the track. For those near its motion: the same, whether they have
+    just that motion, and how like its members they are."""
     stars = block.seen_from(stream.frame)
     residual = stream.profile.residuals(stars)
     # The Sun's own motion changes across the track, and a wide structure is warm.
@@ -58,7 +62,7 @@ def _compared(stream: Stream, block: Stars) -> tuple[np.ndarray, ...]:
     chi2 = stream.motion.chi2(stars, slack**2)
     near = stars.take(chi2 < _OUTER)
     ratio = stream.trait_density(near) / near.trait_density if len(near) else np.ones(0)
-    return residual[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
+    return residual, residual[chi2 < _OUTER], chi2[chi2 < _OUTER] < _INNER, ratio / (ratio + 1)
 
 
 def with_breadths(found: Sequence[Detection], widths: Sequence[float | None]) -> list[Detection]:
@@ -74,6 +78,15 @@ def with_breadths(found: Sequence[Detection], widths: Sequence[float | None]) ->
         width = width or (next(around, None) if stream.profile.width_deg >= NARROW else None)
         marked.append(replace(one, breadth=width))
     return marked
+
+
+def _lacks_a_flank(residual: np.ndarray, width: float) -> bool:
+    """By the counts of all stars, in strips 2° across."""
+    middle = 2 * width + 1.5
+    left, centre, right = (
+        np.count_nonzero(np.abs(residual - at) < 1) for at in (-middle, 0, middle)
+    )
+    return bool(min(left, right) < _UNSEEN * centre)
 
 
 def _farthest(stream: Stream) -> float:
