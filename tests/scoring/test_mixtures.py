@@ -44,6 +44,7 @@ def test_a_sharp_halo_among_dwarfs_is_learned_in_both_densities():
         rng,
         n_trained=lambda n: 8000,
         threads=1,
+        members=np.where(halo, 0.2 / halo.sum(), 0),  # for two fifths of the training
     )
     true = 0.15 / 3 * norm.pdf(colour, 1, 0.05) * norm.pdf(parallax, 0.05, 0.04)
     assert np.median((of_traits / true)[halo]) == pytest.approx(1, abs=0.15)
