@@ -115,6 +115,14 @@ def test_a_fit_is_the_same_in_small_blocks_and_in_single_precision(monkeypatch):
     np.testing.assert_allclose(blocked.p, whole.p, atol=1e-3)
 
 
+def test_a_start_that_no_star_moves_with_gives_no_fit():
+    rng = np.random.default_rng(2)
+    stars, own = as_stars(field(rng)), as_stars(stream(rng, 2, (-10, 10)))
+    own, p = replace(own, pm=own.pm + 200), np.ones(len(own))
+    follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5, 36.0)
+    assert follow((StreamFit(from_members(own, p, 0.3, 0.2, LIMITS), 50.0, own, p), [])) == []
+
+
 def test_weak_pieces_add_up():
     rng = np.random.default_rng(2)
     sky, faint = field(rng), stream(rng, 0.9)

@@ -124,6 +124,8 @@ def refine(
     creep = 0.0 if smooth else _CREEP_DEG
     allowed = slice(*np.searchsorted(BINS, [start - creep, end + creep]))
     stars, exposure = _possible_members(stream, lane.comoving, allowed), lane.exposure(stream)
+    if not len(stars):
+        return None
     for _ in range(iterations):
         terms = stream.terms(stars)
         odds, bins = terms.odds, stars.bin
