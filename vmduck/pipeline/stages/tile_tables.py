@@ -18,7 +18,7 @@ TRACK_FITS = Table.declare(
         patch_id BIGINT -- The patch of its tile
         significance DOUBLE -- √(2 ln L), where L is the likelihood ratio
         n_components INTEGER -- Always 1: a spur is a piece of its own
-        width DOUBLE -- Gaussian sigma across the track of the main one [deg]
+        width DOUBLE -- Gaussian sigma across the track [deg]
         pm_dispersion DOUBLE -- Its spread in proper motion, beyond the errors [mas/yr]
         parallax DOUBLE -- Its mean parallax, with no zero-point correction [mas]
     """,

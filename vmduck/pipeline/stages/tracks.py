@@ -81,7 +81,7 @@ def track_fits(
     )
     summaries, members = [], []
     for rank, fit in enumerate(fits, start=1):
-        ids, main = {"fit_id": patch_id * 10_000 + rank, "patch_id": patch_id}, fit.track
+        ids = {"fit_id": patch_id * 10_000 + rank, "patch_id": patch_id}
         likely = fit.probability >= MIN_PROBABILITY
         if not likely.any():
             continue
@@ -90,9 +90,9 @@ def track_fits(
         summary = {
             "significance": np.sqrt(fit.score),
             "n_components": 1,
-            "width": main.true_width(selection),
-            "pm_dispersion": main.dispersion,
-            "parallax": np.nan if stars["parallax"].null_count else main.locus.parallax,
+            "width": fit.track.true_width(selection),
+            "pm_dispersion": fit.track.dispersion,
+            "parallax": np.nan if stars["parallax"].null_count else fit.track.locus.parallax,
         }
         summaries.append(ids | summary)
     background["trait_density"] *= background_factor(clumps, *own.measured.T[:2])
