@@ -59,6 +59,10 @@ def as_stars(rows):
     )
 
 
+def reader(stars):
+    return lambda lane: stars.take(lane.holds(stars.direction))
+
+
 def start_from(stars, p=0.9):
     p = np.full(len(stars), p)
     return StreamFit(from_members(stars, p, 0.25, None, CUTS), 40.0, stars, p)
@@ -101,14 +105,24 @@ def test_the_scan_seeds_a_faint_stream_which_then_grows_along_its_orbit():
     stars = as_stars(np.vstack([members(rng, 100), field(rng)]))
     (line,) = orbit_lines(stars, CUTS, 1)
     assert (line.rows[line.odds > 1] < 100).mean() > 0.7
-
-    def read(lane):
-        return stars.take(lane.holds(stars.direction))
-
     start = start_from(stars.take(line.rows[line.odds > 1]))
-    (fit,) = GuidedFollower(read, 20.0, 0.5, "PriceWhelan17", ORBITS)((start, []))
+    (fit,) = GuidedFollower(reader(stars), 20.0, 0.5, "PriceWhelan17", ORBITS)((start, []))
     true = fit.members.source_id[fit.p > 0.5] < 100
     assert np.ptp(fit.stream.ends) > 40 and true.mean() > 0.8 and true.sum() > 65
+
+
+def test_a_line_through_a_level_sheet_of_like_stars_is_no_stream():
+    """The same members make a stream, once all those beside them are gone."""
+    rng = np.random.default_rng(3)
+    sheet = members(rng, 2000, (-12, 12))
+    across = rng.uniform(-10, 10, len(sheet))
+    sheet[:, 1] += across
+    line, others, scores = np.abs(across) < 0.3, field(rng), []
+    for rows in (sheet[~line], sheet[:0]):
+        stars = as_stars(np.vstack([sheet[line], rows, others]))
+        follower = GuidedFollower(reader(stars), 20.0, 0.5, "PriceWhelan17", ORBITS)
+        scores += [fit.score for fit in follower((start_from(as_stars(sheet[line])), []))]
+    assert scores[0] < 7**2 and scores[1] > 12**2
 
 
 def test_a_blind_stream_is_not_repeated_and_keeps_its_share_of_each_star():

@@ -69,6 +69,7 @@ _MEMBERS = """
     ],
     data=[POPULATION_FILE],
     per_patch=False,
+    version=2,
 )
 @one_blas_thread()
 def guided_streams(run: Run, fits: pa.Table, members: pa.Table) -> list[Columns]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from vmduck.search.tracks.guided.flanks import score_over_flanks
 from vmduck.search.tracks.guided.guide import DISTANCES_KPC, USUAL_FEH, Guide, Orbits, sun_velocity
 from vmduck.search.tracks.model.fit import maximised, start_like
 from vmduck.search.tracks.model.stars import ALONG, FramedStars, Lane, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
-from vmduck.search.tracks.whole.follower import grown
+from vmduck.search.tracks.whole.follower import among, grown
 
 _TRIED, _STEPS = 3, 5  # of the distances, the ones that suit the members' traits best
 
@@ -29,8 +31,10 @@ class GuidedFollower:
         first, rivals = work
         stream = on_orbit(start_like(first.stream, first.members, first.p), self.orbits)
         start = replace(first, stream=stream)
-        fit = grown(start, rivals, self.read, self.max_gap, self.min_speed)
-        return [replace(fit, stream=replace(fit.stream, guide=None))] if fit else []
+        if not (fit := grown(start, rivals, self.read, self.max_gap, self.min_speed)):
+            return []
+        score = score_over_flanks(fit.stream, partial(among, rivals, self.read))
+        return [replace(fit, score=score, stream=replace(fit.stream, guide=None))]
 
 
 def on_orbit(blind: StreamFit, orbits: Orbits) -> Stream:

@@ -55,16 +55,21 @@ def grown(
 ) -> StreamFit | None:
     def view(now: StreamFit) -> LaneStars:
         lane = now.stream.lane(_FLANK_DEG, AHEAD)
-        stars = read(lane)
-        for rival in rivals:
-            stars = rival.added_to_background(stars)
-        return LaneStars.of(lane, stars, now)
+        return LaneStars.of(lane, among(rivals, read, lane), now)
 
     if not (result := grow(start, view, max_gap)):
         return None
     fit, _ = result
     speed = np.average(np.hypot(*fit.stream.points(BINS)[2:]), weights=fit.stream.density)
     return fit if speed >= min_speed else None
+
+
+def among(rivals: Sequence[Stream], read: Callable[[Lane], Stars], lane: Lane) -> Stars:
+    """A lane's stars, with the rivals in their background."""
+    stars = read(lane)
+    for rival in rivals:
+        stars = rival.added_to_background(stars)
+    return stars
 
 
 def _halves(whole: StreamFit) -> list[StreamFit]:
