@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -50,8 +49,15 @@ def surprise_warnings(found: Mapping[str, Any]) -> list[str]:
 
 
 @cache
-def default_noise(file: Path = NOISE_FILE) -> "NoiseModel":
-    return noise_of(json.loads(file.read_text(encoding="utf-8")))
+def default_noise() -> "NoiseModel":
+    return noise_of(json.loads(NOISE_FILE.read_text(encoding="utf-8")))
+
+
+@cache
+def default_guided_noise() -> "NoiseModel":
+    """Few of its fits reach the tail, whose slope therefore has the blind one's as a prior."""
+    own = noise_of(json.loads(GUIDED_NOISE_FILE.read_text(encoding="utf-8")))
+    return replace(own, usual=replace(own.usual, prior_scale=default_noise().usual.scale))
 
 
 def noise_of(sky: Mapping[str, Any], prior: "NoiseModel | None" = None) -> "NoiseModel":

@@ -40,7 +40,7 @@ def guided_search(values: Mapping[str, Any]) -> str:
         """,
     },
     settings=["candidate", "fiducial.radius", "guided", "orbit.potential"],
-    data=[noise.GUIDED_NOISE_FILE],
+    data=[noise.NOISE_FILE, noise.GUIDED_NOISE_FILE],
     per_patch=False,
 )
 def guided_alarms(
@@ -55,4 +55,4 @@ def guided_alarms(
             "Your calibration did not run this guided search, so guided rows have the built-in "
             "false-alarm figures. Run `vmduck calibrate` again to measure them."
         )
-    return [alarms(run, streams, patches, noise.default_noise(noise.GUIDED_NOISE_FILE), usable)]
+    return [alarms(run, streams, patches, noise.default_guided_noise(), usable)]
