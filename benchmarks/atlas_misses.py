@@ -1,15 +1,19 @@
 """Say why the atlas missed a stream, by fitting again from its true members."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow.parquet as pq
 from atlas_skies import known_members
 
 import vmduck
 from vmduck.cli.output import print_rows
+from vmduck.dynamics.fitting import sightings_in
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.noise import default_noise, default_threshold
 from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.pipeline.stages.star_arrays import as_stars
+from vmduck.search.tracks.guided.follower import GuidedFollower
 from vmduck.search.tracks.model.fit import from_members, maximised
 from vmduck.search.tracks.model.photometry import PhotometryPrior
 from vmduck.search.tracks.model.significance import score
@@ -32,14 +36,10 @@ def true_fits(job):
     track, and of a fit that starts there, with the threshold that would be its own."""
     folder, name = job
     usual, read = Settings(), searched_stars(folder)
-    with vmduck.connect(folder) as con:
-        con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
-        ((listed,),) = con.sql(_LISTED, params=[name]).fetchall()
-        searched = as_stars(con.sql(_SEARCHED, params=[name]).to_arrow_table())
+    listed, searched = _members(folder, name)
     if len(searched) < _FEWEST:
         return listed, len(searched), 0.0, 0.0, default_threshold()
-    colours = usual.track.min_colour, usual.track.max_colour
-    true = _true(searched, PhotometryPrior.within_cuts(usual.fiducial.max_g, colours))
+    true = _true(searched)
     fits = Follower(read, usual.growth.max_gap, 0.0, usual.track.min_significance**2)((true, []))
     scores = [_score(true, read(true.stream.lane(_FLANK, 0))), max([0, *(f.score for f in fits)])]
     stream = true.stream
@@ -54,8 +54,29 @@ def true_fits(job):
     return listed, len(searched), *np.sqrt(np.maximum(scores, 0)).round(1).tolist(), threshold
 
 
-def _true(stars, limits):
-    p = np.ones(len(stars))
+def true_guided_fit(folder, name):
+    """The significance of a guided fit that starts from the true members."""
+    usual, (_, searched) = Settings(), _members(folder, name)
+    if len(searched) < _FEWEST:
+        return 0.0
+    orbits = usual.orbit.potential, partial(sightings_in, usual.orbit.potential)
+    follow = GuidedFollower(
+        searched_stars(folder), usual.growth.max_gap, usual.track.min_pm, *orbits
+    )
+    return max([0, *(fit.score for fit in follow((_true(searched), [])))]) ** 0.5
+
+
+def _members(folder, name):
+    with vmduck.connect(folder) as con:
+        con.from_arrow(pq.read_table(folder / "truth.parquet")).create("truth")
+        ((listed,),) = con.sql(_LISTED, params=[name]).fetchall()
+        return listed, as_stars(con.sql(_SEARCHED, params=[name]).to_arrow_table())
+
+
+def _true(stars):
+    usual, p = Settings(), np.ones(len(stars))
+    colours = usual.track.min_colour, usual.track.max_colour
+    limits = PhotometryPrior.within_cuts(usual.fiducial.max_g, colours)
     stream = from_members(stars, p, 0.5, 0.2, limits)
     framed = stars.seen_from(stream.frame)
     for _ in range(6):

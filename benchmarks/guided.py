@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 from atlas import SCAN_ONLY
+from atlas_misses import true_guided_fit
 from atlas_scores import GUIDED, is_noise, scores
 from atlas_skies import REALISTIC, atlas_centres, with_mixed_debris
 from common import each
@@ -23,6 +24,7 @@ from yardstick import SETTINGS, simulated
 
 import vmduck
 from vmduck.mock.sky import mock_sky
+from vmduck.pipeline.noise import default_guided_noise
 
 RATE, PREDICTED, RESAMPLES = 0.005, 20, 500
 
@@ -34,7 +36,8 @@ def searched(folder, centre):
 
 
 def injections(job):
-    """(streams, 3): ln density, and whether the blind search alone and both searches find it.
+    """(streams, 4): ln density, and whether it is found by the blind search alone, by both, and by
+    both if a guided fit may start from its true members.
 
     Each of the two may make `RATE` false rows in a patch, so the blind one alone may make twice it.
     """
@@ -45,7 +48,9 @@ def injections(job):
             min((row["expected_false"] for row in result[rows] if row["owner"] == name), default=1)
             for rows in ("rows", "guided")
         )
-        found.append((np.log(density), blind < 2 * RATE, min(blind, guided) < RATE))
+        both, threshold = min(blind, guided) < RATE, default_guided_noise().usual.threshold(RATE)
+        at_best = both or true_guided_fit(folder, name) > threshold
+        found.append((np.log(density), blind < 2 * RATE, both, at_best))
     return found
 
 
@@ -62,6 +67,7 @@ def half_densities(found):
 def fair(root, args):
     jobs = [(root / f"patch-{k}", args.seed + k) for k in range(args.patches)]
     found, rng = np.vstack(each(injections, jobs, args.jobs)), np.random.default_rng(0)
+    at_best, found = half_densities(found[:, [0, 1, 3]]), found[:, :3]
     blind, both = half_densities(found)
     draws = np.array([half_densities(rng.choice(found, len(found))) for _ in range(RESAMPLES)])
     low, high = np.quantile(draws[:, 1] / draws[:, 0], [0.05, 0.95])
@@ -69,6 +75,7 @@ def fair(root, args):
     print(f"Of {len(found)} simulated streams, blind finds {counts[0]}, and both {counts[1]}.")
     print(f"Half are found at {blind:.2f} and {both:.2f} stars a degree.")
     print(f"The ratio is {both / blind:.2f}; 90% of resamples lie from {low:.2f} to {high:.2f}.")
+    print(f"With starts from the true members too, it is {at_best[1] / at_best[0]:.2f}.")
 
 
 def false_fits(job):
