@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from vmduck.pipeline.stages.fitted_tables import EVERY_ALARM, EVERY_FIT, EVERY_MEMBER, EVERY_TRACK
+from vmduck.pipeline.fitted_tables import EVERY_ALARM, EVERY_FIT, EVERY_MEMBER, EVERY_TRACK
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run, Table
 

@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from vmduck.extinction import COLOUR_EXCESS
 from vmduck.pipeline import costs
-from vmduck.pipeline.stages.arrays import derived_seed, floats, groups, stack
-from vmduck.pipeline.stages.fitted_tables import (
+from vmduck.pipeline.fitted_tables import (
     FITTED_MEMBERS,
     FITTED_PIECES,
     FITTED_STREAMS,
     FITTED_TRACKS,
 )
+from vmduck.pipeline.stages.arrays import derived_seed, floats, groups, stack
 from vmduck.scoring.threads import one_blas_thread
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Run

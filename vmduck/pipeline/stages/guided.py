@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from vmduck.pipeline import costs
+from vmduck.pipeline.fitted_tables import GUIDED_MEMBERS, GUIDED_STREAMS, GUIDED_TRACKS
 from vmduck.pipeline.stages.candidates import LIMITS, as_detections, fit_tables, with_surroundings
-from vmduck.pipeline.stages.fitted_tables import GUIDED_MEMBERS, GUIDED_STREAMS, GUIDED_TRACKS
 from vmduck.scoring.threads import one_blas_thread
 from vmduck.settings.resources import POPULATION_FILE
 from vmduck.warehouse.steps import Columns, python_step

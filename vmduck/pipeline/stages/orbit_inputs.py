@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from vmduck.extinction import COLOUR_EXCESS, EXTINCTION
 from vmduck.geometry import GreatCircle
+from vmduck.pipeline.fitted_tables import EVERY_FIT, EVERY_MEMBER
 from vmduck.pipeline.stages.arrays import floats, groups
-from vmduck.pipeline.stages.fitted_tables import EVERY_FIT, EVERY_MEMBER
 
 if TYPE_CHECKING:
     from vmduck.dynamics.members import Members

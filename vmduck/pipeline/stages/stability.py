@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
+from vmduck.pipeline.fitted_tables import EVERY_ALARM
 from vmduck.pipeline.measured.tables import STABILITY_RUNS
-from vmduck.pipeline.stages.fitted_tables import EVERY_ALARM
 from vmduck.warehouse.steps import Columns, python_step
 from vmduck.warehouse.table import Column, Run, Table
 

@@ -41,7 +41,7 @@ def on_orbit(blind: StreamFit, orbits: Orbits) -> Stream:
     """The guided stream that suits a fit's members best."""
     stream, p = blind.stream, blind.p
     stars = blind.members.seen_from(stream.frame)
-    phi2, pm1, pm2 = (ALONG.place(0.0).of(curve.mean) for curve in stream.track)
+    phi2, pm1, pm2 = (float(ALONG.place(0.0).of(curve.mean)) for curve in stream.track)
     at_rest = -sun_velocity(stream.frame, phi2)[0]
     starts = []
     for distance in DISTANCES_KPC:

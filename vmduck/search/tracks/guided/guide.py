@@ -143,7 +143,9 @@ def _expected(orbits: Orbits, values: np.ndarray, stream: Stream) -> _Expected:
     velocity = np.column_stack([tried[:, RV], KM_S * distance * tried[:, [PM1, PM2]]])
     velocity += sun_velocity(stream.frame, values[PHI2])
     return _Expected(
-        *(seen[..., k] for k in (PHI2, PM1, PM2)),
+        seen[..., PHI2],
+        seen[..., PM1],
+        seen[..., PM2],
         _MODULUS * (seen[..., LN_DISTANCE] - tried[:, [LN_DISTANCE]]),
         np.array([old_population().colours(_modulus(own), own[FEH]) for own in tried]),
         1 / distance + ZERO_POINT_MAS,
