@@ -1,7 +1,18 @@
+import base64
+import json
+import zlib
+
 import numpy as np
 import pandas as pd
 from astropy.coordinates import SkyCoord
 from astropy.units import deg
+
+HOSTILE = "</script><img src=x onerror=alert(1)> $$\\frac$$"
+
+
+def unpacked(page, key):
+    text = page.split(f'id="data-{key}">')[1].split("<")[0]
+    return json.loads(zlib.decompress(base64.b64decode(text)))
 
 
 def panel(figure, name):

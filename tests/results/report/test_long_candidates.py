@@ -67,6 +67,6 @@ def test_errors_are_shown_where_there_are_any(built):
     row = figures.results[0].row
     row |= {"width": 0.2, "width_uncertainty": 0.03, "pmra": -1.5, "pmra_uncertainty": None}
     row |= {"distance_gradient": -0.012, "distance_gradient_uncertainty": 0.002}
-    page = render(figures, {}, {})
+    page = render(figures, [])
     assert "0.20 ± 0.03°" in page and "−0.0120 ± 0.0020 mag/deg" in page
     assert "<dd>−1.50 mas/yr" in page

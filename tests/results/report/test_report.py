@@ -1,9 +1,5 @@
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -11,14 +7,12 @@ from astropy.coordinates import SkyCoord
 
 import vmduck
 from tests.helpers import rows
-from tests.results.report.helpers import panel, replace
+from tests.results.report.helpers import HOSTILE, panel, replace, unpacked
 from vmduck.results.report import diagnostics
 from vmduck.results.report.field import MAX_DRAWN
 from vmduck.results.report.hough import HoughSpaces
-from vmduck.results.report.page import picture, render
+from vmduck.results.report.page import render
 from vmduck.results.report.results import load_results
-
-HOSTILE = "<script>alert(1)</script> $\\frac$"
 
 
 @pytest.fixture(scope="module")
@@ -71,18 +65,17 @@ def test_names_stay_text_and_missing_inputs_are_explained(built):
     assert panel(figure, "positions").texts[0].get_text().startswith(HOSTILE[:27])
     assert panel(figure, "colours").texts[0].get_text() == "No photometry"
     assert panel(figure, "hough").get_title("left") == "Hough space of its members"
-    pictures = {"candidate-1": picture(figure, 30), "sky": picture(figures["sky"], 30)}
-    page = render(figures, pictures, pictures)
+    page = render(figures, figures.results[:1])
     assert HOSTILE not in page and html.escape(HOSTILE) in page
-    assert not re.search(r'https?:|(src|srcset|href)="(?!data:|#)', page)
+    assert unpacked(page, "candidate-1")["squares"][1]["blank"] == "No photometry"
 
 
 def test_a_note_and_verdict_are_shown_as_text_with_their_candidate(cli, copy):
     ((name,),) = rows(copy, "SELECT designation FROM candidates WHERE candidate_id = 1")
     assert cli("note", "-w", copy, name, HOSTILE, "--verdict", "doubtful").code == 0
     assert cli("note", "-w", copy, name, "Ask for spectra").code == 0
-    page = render(vmduck.figures(copy), {}, {})
-    own = page.split('<details id="candidate-1"')[1].split("</details>")[0]
+    page = render(vmduck.figures(copy), [])
+    own = page.split('<article id="candidate-1"')[1].split("</article>")[0]
     assert f"<li>{html.escape(HOSTILE)}</li><li>Ask for spectra</li>" in own
     assert name in own and "<mark>doubtful</mark>" in own
     assert HOSTILE not in page and page.count("Ask for spectra") == 1
@@ -93,7 +86,7 @@ def test_a_line_search_that_never_ran_is_not_counted_as_finding_nothing(tmp_path
     settings = {"search.min_stars": 900_000, "track.scan_seeds": 5}
     vmduck.build(tmp_path / "w", small_sky.path, patches=[(356, -20)], settings=settings)
     figures = vmduck.figures(tmp_path / "w")
-    text = html.unescape(re.sub("<[^>]+>", "", render(figures, {}, {})))
+    text = html.unescape(re.sub("<[^>]+>", "", render(figures, []).split("</main>")[0]))
     assert "significant stream" not in text and "Not run line search" in text
     stars = SkyCoord(np.array(small_sky.stars["ra"]), np.array(small_sky.stars["dec"]), unit="deg")
     share = (stars.separation(SkyCoord(356, -20, unit="deg")).deg < 10).mean()
@@ -117,71 +110,3 @@ def test_a_workspace_with_only_stars_and_other_peoples_files(cli, tmp_path, smal
     assert cli(*command).code == 0
     (plots / "cuts.pdf").write_text("mine")
     assert cli(*command).code == 1 and (plots / "cuts.pdf").read_text() == "mine"
-
-
-PROBE = """<script>addEventListener("load", async () => {
-  const all = (s) => [...document.querySelectorAll(s)], seen = {};
-  const heading = all("#result-table th").find((h) => h.textContent.startsWith("Signif"));
-  const column = () => all("#result-table tbody tr").map(
-    (row) => +row.cells[heading.cellIndex].dataset.value);
-  heading.click(); seen.up = column(); heading.click(); seen.down = column();
-  all("details").forEach((details) => details.open = false);
-  all('a[href="#stream-1"]')[0].click();
-  seen.open = all("details[open]").map((details) => details.id);
-  const filter = document.getElementById("filter");
-  filter.value = "no such result"; filter.dispatchEvent(new Event("input"));
-  seen.shown = all("#result-table tbody tr:not([hidden])").length;
-  seen.widths = all("img").map((image) => image.naturalWidth);
-  document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
-})</script>"""
-
-
-def browse(page):
-    """What the page's script wrote between two marks."""
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom
-        --disable-background-networking --disable-component-update"""
-    profile = f"--user-data-dir={page.parent / 'profile'}"
-    command = [browser, *flags.split(), profile, page.as_uri()]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.insert(1, "--no-sandbox")
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    return json.loads(dom.split("SEEN")[1])
-
-
-def test_the_page_works_in_a_browser(figures, tmp_path):
-    page, small = tmp_path / "page.html", picture(figures["losses"], 30)
-    page.write_text(render(figures, dict.fromkeys(figures, small), {}) + PROBE, encoding="utf-8")
-    seen = browse(page)
-    expected = sorted(result.row["significance"] for result in figures.results)
-    assert seen["up"] == expected == seen["down"][::-1]
-    assert seen["open"] == ["stream-1"] and seen["shown"] == 0
-    assert len(seen["widths"]) >= 5 and set(seen["widths"]) == {small.width}
-
-
-# A headless window cannot be as narrow as a phone, but a frame can.
-PHONE = """<iframe width="360" height="700" srcdoc="{page}"></iframe>
-<script>addEventListener("load", () => {{
-  const inner = frames[0].document, root = inner.documentElement;
-  inner.querySelectorAll("details").forEach((details) => details.open = true);
-  const seen = {{
-    overflow: root.scrollWidth - root.clientWidth,
-    links: [...inner.querySelectorAll("nav a")].map((a) => a.getBoundingClientRect().right),
-    images: [...inner.images].map((image) => [image.naturalWidth, image.width]),
-  }};
-  document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
-}})</script>"""
-
-
-def test_the_page_fits_a_phone(built, tmp_path):
-    figures = vmduck.figures(built)
-    figures.results[0].row |= {"notes": "x" * 300, "verdict": "y" * 80, "designation": "z" * 60}
-    wide, small = (picture(figures.draw("losses", narrow), 30) for narrow in (False, True))
-    page = render(figures, dict.fromkeys(figures, wide), {"sky": small})
-    (tmp_path / "phone.html").write_text(PHONE.format(page=html.escape(page)), encoding="utf-8")
-    seen = browse(tmp_path / "phone.html")
-    assert seen["overflow"] == 0 and max(seen["links"]) <= 360
-    sky, *others = seen["images"]
-    assert sky[0] == small.width and 300 < sky[1] <= 360
-    assert all(natural == wide.width and shown > 800 for natural, shown in others)

@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 
 from tests.results.report.helpers import panel
-from vmduck.results.report.area import SearchedArea
+from vmduck.results.area import SearchedArea
 from vmduck.results.report.labels import Label, write_labels
 from vmduck.results.report.sky import sky_figure
 

@@ -1,7 +1,7 @@
 """Every figure of a workspace, by name."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from vmduck.errors import VmduckError
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.searched import Account, search_account
+from vmduck.results.area import SearchedArea, searched_patches
 from vmduck.results.report import diagnostics
-from vmduck.results.report.area import SearchedArea, searched_patches
 from vmduck.results.report.dust import dust_figure
 from vmduck.results.report.field import Field
-from vmduck.results.report.hough import HoughSpaces
+from vmduck.results.report.hough import HoughSpace, HoughSpaces
 from vmduck.results.report.orbit import orbit_figure
 from vmduck.results.report.panels import result_figure
 from vmduck.results.report.results import Result, load_results
@@ -47,9 +47,8 @@ class Figures(Mapping[str, Figure]):
         if self._has("false_positive_rates"):
             self._makers["false-positives"] = partial(diagnostics.false_positives_figure, con)
         if self._has("stars"):
-            self._makers["cuts"] = lambda narrow: diagnostics.cuts_figure(
-                diagnostics.cut_flow(con, snapshot), narrow
-            )
+            flow = cache(partial(diagnostics.cut_flow, con, snapshot))
+            self._makers["cuts"] = lambda narrow: diagnostics.cuts_figure(flow(), narrow)
         if self._has("reddening"):
             self._makers["dust"] = partial(
                 dust_figure, con, self.settings.values["fiducial.radius"]
@@ -68,7 +67,7 @@ class Figures(Mapping[str, Figure]):
         return self.draw(name)
 
     def draw(self, name: str, narrow: bool = False) -> Figure:
-        """`narrow` lays the figure out for a phone."""
+        """`narrow` lays the figure out for a phone, or for one column of a paper."""
         figure = self._makers[name](narrow)
         if self.simulated:
             place: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": 8, "style": "italic"}
@@ -100,11 +99,17 @@ class Figures(Mapping[str, Figure]):
         known = self.con.sql("FROM known_tracks ORDER BY point").df()
         return HoughSpaces(self.con, self.settings.values), known
 
+    def portrait(self, result: Result) -> tuple[Portrait, HoughSpace | None]:
+        spaces, known = self._shared
+        return Portrait(result, self._field, known), spaces.of(result)
+
+    def whole_sky(self) -> tuple[SearchedArea, pd.DataFrame]:
+        """What was searched, and a sample of all the stars."""
+        radius, ran = self.settings.values["fiducial.radius"], searched_patches(self.snapshot)
+        return SearchedArea(self.con, radius, ran), self._field.anywhere(MAX_STARS)
+
     def _sky(self, narrow: bool = False) -> Figure:
-        ran = searched_patches(self.snapshot)
-        area = SearchedArea(self.con, self.settings.values["fiducial.radius"], ran)
-        return sky_figure(self.con, self.results, area, self._field.anywhere(MAX_STARS), narrow)
+        return sky_figure(self.con, self.results, *self.whole_sky(), narrow)
 
     def _panels(self, result: Result, narrow: bool = False) -> Figure:
-        spaces, known = self._shared
-        return result_figure(Portrait(result, self._field, known), spaces.of(result), narrow)
+        return result_figure(*self.portrait(result), narrow)

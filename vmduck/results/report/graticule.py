@@ -22,11 +22,12 @@ Box = tuple[float, float, float, float]  # left, bottom, width and height, in sh
 class SkyFrame:
     """An equal-area map that holds the given points, east to the left, in units of a degree."""
 
-    def __init__(self, ra: ArrayLike, dec: ArrayLike) -> None:
-        self.local = is_local(ra, dec)
+    def __init__(self, ra: ArrayLike, dec: ArrayLike, middle_deg: int = 180) -> None:
+        """`middle_deg` is the longitude in the middle, if the map is of the whole sky."""
+        self.local, self.middle_deg = is_local(ra, dec), middle_deg
         self.wcs, code = WCS(naxis=2), "ZEA" if self.local else "MOL"
         self.wcs.wcs.ctype = [f"RA---{code}", f"DEC--{code}"]
-        self.wcs.wcs.crval = to_radec(_middle(ra, dec)) if self.local else (180, 0)
+        self.wcs.wcs.crval = to_radec(_middle(ra, dec)) if self.local else (middle_deg, 0)
         self.wcs.wcs.crpix, self.wcs.wcs.cdelt = (1, 1), (-1, 1)
         self.low, self.high = -_MOLLWEIDE, _MOLLWEIDE
         if self.local:
@@ -60,7 +61,7 @@ class SkyFrame:
         xy = self.points(ra, dec)
         jumps = np.hypot(*np.diff(xy, axis=0).T) > 20
         if not self.local:  # near a pole, the two edges are close together
-            jumps |= np.abs(np.diff(np.asarray(ra, float) % 360)) > 180
+            jumps |= np.abs(np.diff((np.asarray(ra, float) + 180 - self.middle_deg) % 360)) > 180
         return np.insert(xy, np.flatnonzero(jumps) + 1, np.nan, axis=0)
 
     def add_axes(self, figure: Figure, box: Box) -> tuple[Any, np.ndarray]:

@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import unit_vectors
 from vmduck.pipeline.stages.lines import line_finder
-from vmduck.results.report.area import patch_frame
+from vmduck.results.area import patch_frame
 from vmduck.results.report.results import Result
 from vmduck.search.lines.hough import LineFinder
 
@@ -47,6 +47,20 @@ class HoughSpace(NamedTuple):
     theta: float  # deg, of the peak
     protocluster_id: int | None  # None when drawn from the result's own members
     centre: tuple[float, float]  # of the patch
+
+    @property
+    def title(self) -> str:
+        if self.protocluster_id is None:
+            return "Hough space of its members"
+        return f"Hough space: best line at {np.nanmax(self.values):.1f}σ"
+
+    @property
+    def unit(self) -> str:
+        return "Stars" if self.protocluster_id is None else "σ"
+
+    @property
+    def place(self) -> str:
+        return "In the patch at ({:.0f}°, {:+.0f}°)".format(*self.centre).replace("-", "−")
 
 
 class HoughSpaces:

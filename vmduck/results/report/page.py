@@ -5,26 +5,35 @@ import io
 import math
 import platform
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+from bokeh.resources import Resources
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from vmduck.pipeline.status import table_statuses
+from vmduck.results.report.explorer.map_data import map_data
+from vmduck.results.report.explorer.orbit_data import orbit_data
+from vmduck.results.report.explorer.packing import packed
+from vmduck.results.report.explorer.panel_data import MOST_MEMBERS, panel_data
+from vmduck.results.report.field import MAX_DRAWN
 from vmduck.results.report.figures import Figures
-from vmduck.results.report.results import records
+from vmduck.results.report.orbit import OrbitRows
+from vmduck.results.report.results import Result, records
 from vmduck.warehouse.version import VERSION
 
 _PACKAGES = (
     *("duckdb", "numpy", "numba", "torch", "nflows", "astropy"),
-    *("great-expectations", "matplotlib", "galstreams"),
+    *("great-expectations", "matplotlib", "bokeh", "galstreams"),
 )
+_PICTURES = ("dust", "false-positives", "cuts", "losses")  # the figures that the page stores
+_FIELD_STARS = 300_000  # shared among all results, at about 25 bytes each
 _LISTS = {
     "structures": "FROM wide_structures ORDER BY structure_id",
     "ingests": "SELECT * FROM ingests ORDER BY file",
@@ -54,12 +63,12 @@ def picture(figure: Figure, dpi: int) -> Picture:
     canvas.draw()
     size, data = canvas.get_width_height(), io.BytesIO()
     image = Image.frombuffer("RGBA", size, canvas.buffer_rgba()).convert("RGB")
-    image.save(data, "webp", quality=80 if dpi > 100 else 55, method=2)
+    image.save(data, "webp", quality=80, method=2)
     return Picture("data:image/webp;base64," + base64.b64encode(data.getvalue()).decode(), *size)
 
 
-def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[str, Picture]) -> str:
-    """`narrow` holds the forms of some of the pictures for a phone."""
+def render(figures: Figures, drawn: Sequence[Result]) -> str:
+    """`drawn` are the results that get panels."""
     snapshot = figures.snapshot
     statuses = table_statuses(snapshot)
     environment = jinja2.Environment(
@@ -78,8 +87,15 @@ def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[st
         mixed=figures.mixed,
         results=figures.results,
         account=figures.account,
-        pictures=pictures,
-        narrow=narrow,
+        pictures={
+            name: (picture(figures[name], 150), picture(figures.draw(name, narrow=True), 200))
+            for name in _PICTURES
+            if name in figures
+        },
+        data=_data(figures, drawn),
+        most_members=MOST_MEMBERS,
+        with_orbit={result.key for result in drawn if result.orbit_key in figures},
+        libraries=Resources(mode="inline", components=["bokeh", "bokeh-api"]).js_raw,
         statuses=statuses,
         unbuilt=[s.table for s in statuses if not snapshot.is_complete(s.table)],
         stale=[s.table for s in statuses if "stale" in s.state and snapshot.is_complete(s.table)],
@@ -92,6 +108,19 @@ def render(figures: Figures, pictures: Mapping[str, Picture], narrow: Mapping[st
         versions=_versions(),
         **{name: records(figures.con, query) for name, query in _LISTS.items()},
     )
+
+
+def _data(figures: Figures, drawn: Sequence[Result]) -> dict[str, str]:
+    """Packed apart, so that the page unpacks only what is opened."""
+    data, n_field = {}, min(_FIELD_STARS // max(len(drawn), 1), MAX_DRAWN)
+    if "sky" in figures:
+        data["sky"] = packed(map_data(figures.con, figures.results, *figures.whole_sky()))
+    for result in drawn:
+        own = panel_data(*figures.portrait(result), n_field)
+        if result.orbit_key in figures:
+            own["orbit"] = orbit_data(OrbitRows(figures.con, result))
+        data[result.key] = packed(own)
+    return data
 
 
 def _number(value: Any, form: str = ",.0f") -> str:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -44,12 +43,7 @@ def result_figure(scene: Portrait, hough: HoughSpace | None, narrow: bool = Fals
 
 
 def _motions(ax: Axes, scene: Portrait) -> None:
-    """The frame holds the members and the middle of the field, at one scale."""
-    columns, row = ["pmra", "pmdec"], scene.result.row
-    middles = [scene.field[columns].median().to_numpy(float), (row["pmra"], row["pmdec"])]
-    points = np.vstack([scene.core[columns].to_numpy(float), middles])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    (x, y), reach = (low + high) / 2, (high - low).max() / 2 + 4
+    columns, ((x, y), reach) = ["pmra", "pmdec"], scene.motion_frame()
     across = reach * ax.bbox.width / ax.bbox.height
     ax.set(xlim=(x - across, x + across), ylim=(y - reach, y + reach))
     scene.draw_stars(ax, *columns)
@@ -60,20 +54,14 @@ def _motions(ax: Axes, scene: Portrait) -> None:
 
 
 def _colours(ax: Axes, scene: Portrait) -> None:
-    """The frame holds every member, and most of the field."""
-    columns = ["bp_rp", "phot_g_mean_mag"]
-    members, field = (stars[columns].dropna() for stars in (scene.members, scene.field))
-    if not len(members):
+    if not (frame := scene.colour_frame()):
         dress(ax, title="Colour and magnitude")
         blank(ax, "No photometry")
         return
-    points = np.vstack([members.to_numpy(float), field.quantile([0.02, 0.95]).to_numpy(float)])
-    margin = np.array([0.15, 0.4])
-    low, high = np.nanmin(points, axis=0) - margin, np.nanmax(points, axis=0) + margin
-    ax.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]))
-    scene.draw_stars(ax, *columns)
+    ax.set(xlim=frame[0], ylim=frame[1])
+    scene.draw_stars(ax, "bp_rp", "phot_g_mean_mag")
     dress(ax, "BP − RP [mag]", "G [mag]", "Colour and magnitude")
-    if lacking := len(scene.core) - len(scene.core[columns].dropna()):
+    if lacking := scene.without_photometry:
         words = f"{lacking:,} without photometry"
         ax.text(0.03, 0.03, words, transform=ax.transAxes, size=8, color=INK, path_effects=HALO)
 
@@ -91,12 +79,9 @@ def _hough(ax: Axes, scale: Axes, hough: HoughSpace | None) -> None:
     ax.plot(hough.theta, hough.rho, "o", ms=15, mfc="none", mec="#56b4e9", mew=1.3)
     ax.set(xticks=range(0, 181, 45), facecolor="#e4e7eb")
     ax.figure.colorbar(image, cax=scale)
-    if hough.protocluster_id is None:
-        title, unit = "Hough space of its members", "Stars"
-    else:
-        title, unit = f"Hough space: best line at {np.nanmax(hough.values):.1f}σ", "σ"
-    where = f"In the patch at ({hough.centre[0]:.0f}°, {hough.centre[1]:+.0f}°)".replace("-", "−")
     plate = {"facecolor": "white", "alpha": 0.85, "pad": 1.5, "lw": 0}
-    ax.text(0.03, 0.97, where, transform=ax.transAxes, size=8, color=INK, va="top", bbox=plate)
-    dress(ax, "θ [deg]", "ρ [deg]", title)
-    dress(scale, ylabel=unit)
+    ax.text(
+        0.03, 0.97, hough.place, transform=ax.transAxes, size=8, color=INK, va="top", bbox=plate
+    )
+    dress(ax, "θ [deg]", "ρ [deg]", hough.title)
+    dress(scale, ylabel=hough.unit)

@@ -19,7 +19,7 @@ _RESULTS = f"""
     )
     SELECT results.*, label, name, track, alongside, reason, scatter_before, scatter_after,
         tightens, n_repeats, n_as_candidate, verdict, notes, orbit.* EXCLUDE (candidate_id),
-        motion_angle, motion_angle_error, remarks
+        motion_angle, motion_angle_error, free_distance, free_distance_error, remarks
     FROM results
     LEFT JOIN known_matches USING (kind, result_id)
     LEFT JOIN dr3_scatter USING (kind, result_id)
@@ -73,6 +73,11 @@ class Result:
     @property
     def verdict(self) -> str | None:
         return self.row["verdict"]
+
+    @property
+    def distance(self) -> float | None:
+        """In kpc: its orbit's, or else the one that assumes no potential."""
+        return self.row["distance"] or self.row["free_distance"]
 
     @property
     def notes(self) -> list[str]:

@@ -13,7 +13,10 @@ from vmduck.results.report.style import COLOURS, FIELD
 
 _MIN_HALF_WIDTH = 2.9  # deg
 _PER_SQUARE_INCH = 400  # field stars
+_PHOTOMETRY = ["bp_rp", "phot_g_mean_mag"]
 _DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.5, "mew": 0, "rasterized": True}
+
+Limits = tuple[float, float]
 
 
 class Portrait:
@@ -45,6 +48,50 @@ class Portrait:
         """Whether the result matches this known track, or runs alongside it."""
         row, first = self.result.row, known.iloc[0]
         return first["name"] in (row["name"], row["alongside"])
+
+    def counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Summed probabilities for each degree of phi1, and the edges of their bins."""
+        (start, end), members = self.span, self.members
+        step = max(1, round((end - start) / 50))
+        edges = np.arange(np.floor(start), end + step, step)
+        return np.histogram(members["phi1"], edges, weights=members["probability"])[0] / step, edges
+
+    def limits(self, column: str) -> Limits:
+        """Of a panel against phi1."""
+        if column == "phi2":
+            return self.band
+        if column == "offset":
+            reach = max(0.5, 1.3 * self.core["offset"].abs().quantile(0.99))
+            return -reach, reach
+        if column == "density":
+            fitted = self.track["density"].max() if self.has("density") else 0
+            return 0, 1.15 * max(self.counts()[0].max(), fitted, 1)
+        values = np.r_[self.core[column], self.track[column], self.result.row[column]]
+        low, high = np.nanmin(values), np.nanmax(values)
+        margin = 1 + 0.1 * (high - low)
+        return low - margin, high + margin
+
+    def motion_frame(self) -> tuple[np.ndarray, float]:
+        """The middle and half the side of a square round the members and the field's median."""
+        columns, row = ["pmra", "pmdec"], self.result.row
+        middles = [self.field[columns].median().to_numpy(float), (row["pmra"], row["pmdec"])]
+        points = np.vstack([self.core[columns].to_numpy(float), middles])
+        low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+        return (low + high) / 2, (high - low).max() / 2 + 4
+
+    def colour_frame(self) -> tuple[Limits, Limits] | None:
+        """In colour and G, around every member and most of the field. None without photometry."""
+        members, field = (stars[_PHOTOMETRY].dropna() for stars in (self.members, self.field))
+        if not len(members):
+            return None
+        points = np.vstack([members.to_numpy(float), field.quantile([0.02, 0.95]).to_numpy(float)])
+        margin = np.array([0.15, 0.4])
+        low, high = np.nanmin(points, axis=0) - margin, np.nanmax(points, axis=0) + margin
+        return (low[0], high[0]), (high[1], low[1])
+
+    @property
+    def without_photometry(self) -> int:
+        return len(self.core) - len(self.core[_PHOTOMETRY].dropna())
 
     def draw_stars(self, ax: Axes, x: str, y: str) -> None:
         """Draw the field and the members, in axes that have their limits."""

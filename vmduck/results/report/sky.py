@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vmduck.results.report.area import SearchedArea
+from vmduck.results.area import SearchedArea
 from vmduck.results.report.graticule import Box, SkyFrame, is_local
 from vmduck.results.report.labels import Label, write_labels
 from vmduck.results.report.results import Result
@@ -42,10 +42,10 @@ def sky_figure(
     narrow: bool = False,
 ) -> Figure:
     """`stars` is a sample of all the stars."""
-    paths = {r.key: path for r in results if len((path := _path(r))[0])}
+    paths = {r.key: path for r in results if len((path := result_path(r))[0])}
     searched = area.at(stars["ra"], stars["dec"]) > 0
-    rims = _rims(con, area.radius)
-    frame = _frame(stars, searched, list(paths.values()), rims)
+    rims = patch_rims(con, area.radius)
+    frame = SkyFrame(*mapped_points(stars, searched, list(paths.values()), rims))
     figure, box = _sheet(frame, narrow)
     ax, taken = frame.add_axes(figure, box)
 
@@ -94,16 +94,15 @@ def sky_figure(
     return figure
 
 
-def _frame(
+def mapped_points(
     stars: pd.DataFrame, searched: np.ndarray, paths: list[Path], rims: list[Path]
-) -> SkyFrame:
-    """A map of the search, widened to all the stars unless they need the whole sky."""
+) -> Path:
+    """What a map must hold: the search, widened to all the stars unless they need the whole sky."""
     ra, dec = stars["ra"].to_numpy(), stars["dec"].to_numpy()
     wanted = np.hstack([(ra[searched], dec[searched]), *paths, *([] if searched.any() else rims)])
     everything = np.hstack([wanted, (ra, dec)])
-    if is_local(*everything):
-        return SkyFrame(*everything)
-    return SkyFrame(*np.hstack([wanted, *rims]))
+    ra, dec = everything if is_local(*everything) else np.hstack([wanted, *rims])
+    return ra, dec
 
 
 def _sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, Box]:
@@ -137,7 +136,7 @@ def _shade(ax: Any, frame: SkyFrame, area: SearchedArea) -> bool:
     return True
 
 
-def _rims(con: DuckDBPyConnection, radius: float) -> list[Path]:
+def patch_rims(con: DuckDBPyConnection, radius: float) -> list[Path]:
     patches = con.sql("FROM patches").df()
     centres = SkyCoord(patches["ra"].to_numpy(), patches["dec"].to_numpy(), unit="deg")
     rims = centres[:, None].directional_offset_by(np.linspace(0, 360, 91) * deg, radius * deg)
@@ -154,7 +153,7 @@ def _known(con: DuckDBPyConnection, results: list[Result], frame: SkyFrame) -> l
     return [Label(t["name"].iloc[0], frame.line(t["ra"], t["dec"]), KNOWN_TEXT) for _, t in tracks]
 
 
-def _path(result: Result) -> Path:
+def result_path(result: Result) -> Path:
     """A candidate's track, or a parabola through a stream's stars."""
     if result.kind == "candidate":
         return result.track["ra"].to_numpy(), result.track["dec"].to_numpy()

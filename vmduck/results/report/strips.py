@@ -11,13 +11,14 @@ from vmduck.results.report.scene import Portrait
 from vmduck.results.report.style import INK, KNOWN, KNOWN_TEXT, dress, known_entry
 
 _BENT = 2.0  # deg: a track that ranges further in φ₂ gets a panel in which it is straight
-_TITLES = {
-    "counts": "Stars / deg",
-    "positions": "φ₂ [deg]",
-    "offsets": "Δφ₂ [deg]",
-    "pmra": "μα cos δ\n[mas/yr]",
-    "pmdec": "μδ\n[mas/yr]",
-    "distance": "Δ(m − M)\n[mag]",
+# The column that each shows, that of its error in the track, and its title.
+STRIPS = {
+    "counts": ("density", "density_uncertainty", "Stars / deg"),
+    "positions": ("phi2", "path_uncertainty", "φ₂ [deg]"),
+    "offsets": ("offset", "path_uncertainty", "Δφ₂ [deg]"),
+    "pmra": ("pmra", "pmra_uncertainty", "μα cos δ\n[mas/yr]"),
+    "pmdec": ("pmdec", "pmdec_uncertainty", "μδ\n[mas/yr]"),
+    "distance": ("distance_offset", "distance_offset_uncertainty", "Δ(m − M)\n[mag]"),
 }
 
 
@@ -26,7 +27,7 @@ def strip_names(scene: Portrait) -> list[str]:
         "offsets": len(scene.track) and np.ptp(scene.track["phi2"]) > _BENT,
         "distance": scene.has("distance_offset"),
     }
-    return [name for name in _TITLES if optional.get(name, True)]
+    return [name for name in STRIPS if optional.get(name, True)]
 
 
 def draw_strips(axes: Mapping[str, Axes], scene: Portrait) -> int:
@@ -38,28 +39,23 @@ def draw_strips(axes: Mapping[str, Axes], scene: Portrait) -> int:
         ax.yaxis.set_major_locator(
             MaxNLocator(4 if name == "positions" else 3, steps=[1, 2, 5, 10])
         )
-        dress(ax, "φ₁ [deg]" if last else "", _TITLES[name])
+        dress(ax, "φ₁ [deg]" if last else "", STRIPS[name][2])
         ax.yaxis.label.set_fontsize(9)
         ax.tick_params(labelbottom=last)
     _counts(axes["counts"], scene)
-    unnamed = _against_phi1(axes["positions"], scene, "phi2", scene.band, "path_uncertainty")
-    if "offsets" in names:
-        reach = max(0.5, 1.3 * scene.core["offset"].abs().quantile(0.99))
-        _against_phi1(axes["offsets"], scene, "offset", (-reach, reach), "path_uncertainty")
-    for column in ("pmra", "pmdec"):
-        _against_phi1(
-            axes[column], scene, column, _motion_range(scene, column), f"{column}_uncertainty"
-        )
+    unnamed = {
+        name: _against_phi1(axes[name], scene, *STRIPS[name][:2])
+        for name in names
+        if name not in ("counts", "distance")
+    }
     if "distance" in names:
-        _fit(axes["distance"], scene, "distance_offset", "distance_offset_uncertainty")
+        _fit(axes["distance"], scene, *STRIPS["distance"][:2])
         axes["distance"].margins(y=0.3)
-    return unnamed
+    return unnamed["positions"]
 
 
-def _against_phi1(
-    ax: Axes, scene: Portrait, column: str, limits: tuple[float, float], error: str
-) -> int:
-    ax.set_ylim(limits)
+def _against_phi1(ax: Axes, scene: Portrait, column: str, error: str) -> int:
+    ax.set_ylim(scene.limits(column))
     scene.draw_stars(ax, "phi1", column)
     _fit(ax, scene, column, error)
     track = scene.track
@@ -88,19 +84,7 @@ def _fit(ax: Axes, scene: Portrait, column: str, error: str) -> None:
         ax.fill_between(x, low, high, color=INK, alpha=0.22, lw=0, label="Its 1σ error", zorder=2.5)
 
 
-def _motion_range(scene: Portrait, column: str) -> tuple[float, float]:
-    values = np.r_[scene.core[column], scene.track[column], scene.result.row[column]]
-    low, high = np.nanmin(values), np.nanmax(values)
-    margin = 1 + 0.1 * (high - low)
-    return low - margin, high + margin
-
-
 def _counts(ax: Axes, scene: Portrait) -> None:
-    (start, end), members = scene.span, scene.members
-    step = max(1, round((end - start) / 50))
-    edges = np.arange(np.floor(start), end + step, step)
-    counts = np.histogram(members["phi1"], edges, weights=members["probability"])[0] / step
-    ax.stairs(counts, edges, fill=True, color=scene.colour, alpha=0.55, linewidth=0)
-    _fit(ax, scene, "density", "density_uncertainty")
-    fitted = scene.track["density"].max() if scene.has("density") else 0
-    ax.set_ylim(0, 1.15 * max(counts.max(), fitted, 1))
+    ax.stairs(*scene.counts(), fill=True, color=scene.colour, alpha=0.55, linewidth=0)
+    _fit(ax, scene, *STRIPS["counts"][:2])
+    ax.set_ylim(scene.limits("density"))

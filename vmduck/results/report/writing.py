@@ -7,12 +7,11 @@ from pathlib import Path
 from vmduck.errors import VmduckError
 from vmduck.files import write_atomically
 from vmduck.results.report.figures import Figures
-from vmduck.results.report.page import picture, render
+from vmduck.results.report.page import render
 
 _PAGE_START = b"<!DOCTYPE html>\n<!-- vmduck report -->"
 _FIGURE_MARK = "Drawn by vmduck report"
 _SIGNED = {"png": "Software", "pdf": "Creator"}  # the metadata field that carries the mark
-_SHARP = 10  # results of each kind that the page shows at high resolution, and lays out for a phone
 
 
 def write_report(
@@ -28,7 +27,7 @@ def write_report(
     """Write the page, by default into the workspace, and return its absolute path."""
     figures = Figures(folder)
     page = (output or figures.snapshot.workspace.folder / "report.html").expanduser().resolve()
-    ranked = sorted(figures.results, key=lambda r: (not r.row["significant"], r.number))
+    ranked = sorted(figures.results, key=lambda r: not r.row["significant"])
     left_out = {key for result in ranked[max_panels:] for key in (result.key, result.orbit_key)}
     names = [name for name in figures if name not in left_out]
     files = {}
@@ -43,20 +42,15 @@ def write_report(
     for target in (page, *files.values()):
         target.parent.mkdir(parents=True, exist_ok=True)
 
-    compact = {key for r in ranked if r.number > _SHARP for key in (r.key, r.orbit_key)}
-    pictures, narrow = {}, {}
-    for done, name in enumerate(names):
+    if left_out:
+        progress(f"Only {max_panels} of {len(ranked)} results get panels. --max-panels adds more.")
+    write_atomically(page, render(figures, ranked[:max_panels]))
+    for done, (name, file) in enumerate(files.items()):
         if done % 50 == 0:
-            progress(f"Drawing {len(names)} figures" + (f": {done} done." if done else "."))
-        figure = figures[name]
-        pictures[name] = picture(figure, 85 if name in compact else 150)
-        if name not in compact:
-            narrow[name] = picture(figures.draw(name, narrow=True), 200)
-        if files:
-            data, mark = io.BytesIO(), {_SIGNED[file_format]: _FIGURE_MARK}
-            figure.savefig(data, format=file_format, dpi=200, metadata=mark)
-            files[name].write_bytes(data.getvalue())
-    write_atomically(page, render(figures, pictures, narrow))
+            progress(f"Drawing {len(files)} figures" + (f": {done} done." if done else "."))
+        data, mark = io.BytesIO(), {_SIGNED[file_format]: _FIGURE_MARK}
+        figures[name].savefig(data, format=file_format, dpi=200, metadata=mark)
+        file.write_bytes(data.getvalue())
     return page
 
 

@@ -1,40 +1,37 @@
-// Sort a table by the heading that was clicked. Empty cells go last either way.
-const words = new Intl.Collator("en", { numeric: true });
-for (const heading of document.querySelectorAll("th")) {
-  heading.addEventListener("click", () => {
-    const table = heading.closest("table");
-    const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-    for (const other of table.querySelectorAll("th")) other.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const compare = heading.classList.contains("n") ? (a, b) => a - b : words.compare;
-    const value = (row) => {
-      const cell = row.cells[heading.cellIndex];
-      return cell.dataset.value ?? cell.textContent.trim();
-    };
-    const rows = [...table.tBodies[0].rows].map((row) => [value(row), row]);
-    rows.sort(([a], [b]) => (a === "") - (b === "") || sign * compare(a, b));
-    table.tBodies[0].append(...rows.map(([, row]) => row));
-  });
+// A result opens when the address names it, so the address is a link to share.
+const page = { map: null, panels: null };
+
+async function openResult() {
+  const article = document.getElementById(location.hash.slice(1));
+  if (article?.tagName === "DETAILS") article.open = true;
+  if (article?.tagName !== "ARTICLE" || article.classList.contains("opened")) return;
+  for (const element of document.querySelectorAll(".opened")) element.classList.remove("opened");
+  article.classList.add("opened");
+  resultRows.find((row) => row.dataset.key === article.id).classList.add("opened");
+  await page.panels?.remove();
+  const data = await unpacked(article.id);
+  page.panels = data && new Panels(article, data);
+  await page.panels?.ready;
+  article.scrollIntoView();
+  if (page.map) Object.assign(page.map, { opened: article.id }).update();
 }
 
-document.getElementById("filter")?.addEventListener("input", (event) => {
-  const wanted = event.target.value.trim().toLowerCase();
-  for (const row of document.querySelectorAll("#result-table tbody tr")) {
-    row.hidden = !row.textContent.toLowerCase().includes(wanted);
+async function start() {
+  const form = document.getElementById("view");
+  if (form) {
+    page.map = await SkyMap.drawn(document.getElementById("map"), form);
+    form.addEventListener("input", () => page.map.update());
+    form.addEventListener("submit", (event) => event.preventDefault());
   }
-});
-
-// A result's panels open when a link leads to them. Their picture is loaded only then.
-function reveal(hash) {
-  const target = document.getElementById(hash.slice(1));
-  if (target?.tagName === "DETAILS") target.open = true;
+  await openResult();
 }
-for (const details of document.querySelectorAll("details")) {
-  details.addEventListener("toggle", () => {
-    const waiting = details.querySelector("template");
-    if (details.open && waiting) waiting.replaceWith(waiting.content);
+
+for (const row of resultRows) {
+  row.addEventListener("click", (event) => {
+    if (!event.target.closest("a") && !`${getSelection()}`) row.querySelector("a").click();
   });
 }
-document.addEventListener("click", (event) => reveal(event.target.closest("a")?.hash ?? ""));
-addEventListener("hashchange", () => reveal(location.hash));
-reveal(location.hash);
+Bokeh.set_log_level("warn");
+// One after another, however quickly the reader clicks.
+page.ready = start();
+addEventListener("hashchange", () => (page.ready = page.ready.then(openResult, openResult)));

@@ -1,0 +1,1 @@
+"""The data from which the page draws its map and panels."""
