@@ -94,13 +94,15 @@ def export(
     *,
     format: str | None = None,
     galstreams: str | Path | None = None,
+    moc: str | Path | None = None,
     force: bool = False,
     quiet: bool = False,
 ) -> "Exported":
-    """Write a table or query to `out`, as FITS, VOTable, ECSV, CSV, Parquet or DuckDB.
+    """Write a table or query to `out`, as FITS, VOTable, ECSV, MRT, CSV, Parquet or DuckDB.
 
-    A `.duckdb` file alone takes every table. `galstreams` is a folder for the candidates' tracks.
-    Every format but CSV carries the provenance. The result has the `path` and the `count` of rows.
+    A `.duckdb` file alone takes every table. `galstreams` is a folder for the candidates' tracks,
+    and `moc` a FITS file for the searched sky. The result has the `path`, and the `count` of rows,
+    tracks or square degrees.
 
     >>> export("w", "candidates", "candidates.fits").count  # doctest: +SKIP
     """
@@ -109,12 +111,20 @@ def export(
     from vmduck.results.export.exporting import FORMATS, Exported, export_rows
 
     check_choice("format", format, FORMATS)
+    if (galstreams or moc) and (source or out or format or (galstreams and moc)):
+        flag = "--moc" if moc else "--galstreams"
+        raise VmduckError(f"{flag} takes no table, file or --format. Export those apart.")
+    if moc:
+        from vmduck.results.export.moc import export_moc
+
+        area = export_moc(open_snapshot(workspace), Path(moc), force=force)
+        return Exported(Path(moc), area, "square degree")
     if galstreams:
         from vmduck.results.export.galstreams import export_tracks
 
-        if source or out or format:
-            raise VmduckError("--galstreams takes no table, file or --format. Export those apart.")
-        count = export_tracks(open_snapshot(workspace), Path(galstreams), force=force)
+        with ConsoleReporter(quiet) as reporter:
+            snapshot = open_snapshot(workspace)
+            count = export_tracks(snapshot, Path(galstreams), reporter.note, force=force)
         return Exported(Path(galstreams), count, "track")
     whole = format == "duckdb" or str(out or source).endswith(".duckdb")
     if whole and out is None:

@@ -14,6 +14,7 @@ class FileFormat(StrEnum):
     fits = "fits"
     votable = "votable"
     ecsv = "ecsv"
+    mrt = "mrt"
     csv = "csv"
     parquet = "parquet"
     duckdb = "duckdb"
@@ -32,10 +33,17 @@ def export(
         Path | None,
         typer.Option(metavar="DIR", help="Write the candidates' tracks in Galstreams' layout."),
     ] = None,
+    moc: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the searched sky as a MOC, in FITS.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
 ) -> None:
-    """Write a table or query as FITS, VOTable, ECSV, CSV, Parquet or DuckDB.
+    """Write a table or query as FITS, VOTable, ECSV, MRT, CSV, Parquet or DuckDB.
 
     `vmduck export all.duckdb` writes every table into one stand-alone file.
     """
-    print(api.export(workspace, source, out, format=style, galstreams=galstreams, force=force))
+    print(
+        api.export(
+            workspace, source, out, format=style, galstreams=galstreams, moc=moc, force=force
+        )
+    )

@@ -65,7 +65,8 @@ def _origin(scope: Scope, value: object, tables: Mapping[str, Table]) -> Column 
     if isinstance(source, Scope):
         return _output(source, value.name, tables)
     if isinstance(source, exp.Table) and source.name in tables:
-        return next((c for c in tables[source.name].columns if c.name.lower() == value.name), None)
+        own = (c for c in tables[source.name].columns if c.name.lower() == value.name)
+        return next((replace(c, origin=f"{source.name}.{c.name}") for c in own), None)
     return None
 
 

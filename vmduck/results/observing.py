@@ -101,4 +101,4 @@ def write_list(
             "No candidate has such members, so no list is written. Lower --min-probability, or "
             "raise --max-g."
         )
-    return export_arrow(snapshot, OBSERVING_LIST, rows, path, force=force)
+    return export_arrow(snapshot, OBSERVING_LIST, rows, path, epoch=epoch, force=force)

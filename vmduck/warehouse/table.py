@@ -22,6 +22,7 @@ class Column:
     type: str
     meaning: str = ""
     unit: str = ""
+    origin: str = field(default="", compare=False, repr=False)  # in a query: `table.column`
 
     @classmethod
     def from_comment(cls, name: str, type: str, comment: str) -> "Column":

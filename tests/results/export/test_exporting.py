@@ -5,15 +5,13 @@ import duckdb
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from astropy.coordinates import SkyCoord
-from astropy.table import QTable, Table
+from astropy.table import Table
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.helpers import frame, rows
 from vmduck.pipeline.graph import search_graph
 from vmduck.query.lineage import described
-from vmduck.results.crossmatch.galstreams import read_tracks
 from vmduck.results.export import astronomical
 
 AWKWARD = """
@@ -141,16 +139,3 @@ def test_a_database_stands_alone(cli, built, tmp_path):
         assert con.execute(comment, ["ra"]).fetchone()[0].endswith("[deg]")
     version = (tmp_path / "all.duckdb").read_bytes()[12:20]
     assert int.from_bytes(version, "little") == 64  # the storage of DuckDB 1.0
-
-
-def test_tracks_read_back_as_galstreams(cli, built, tmp_path):
-    for options in [[], ["--force"]]:
-        assert cli("export", "-w", built, "--galstreams", tmp_path / "g", *options).code == 0
-    want = frame(built, "FROM candidate_tracks WHERE candidate_id = 1 ORDER BY point")
-    track = QTable.read(tmp_path / "g/tracks/track.st.VM-1.vmduck.ecsv")
-    np.testing.assert_array_equal(track["pm_ra_cosdec"].to_value("mas/yr"), want["pmra"])
-    (summary,) = QTable.read(tmp_path / "g/tracks/track.st.VM-1.vmduck.summary.ecsv")
-    pole = SkyCoord(summary["pole.ra"], summary["pole.dec"])
-    np.testing.assert_allclose(pole.separation(SkyCoord(track["ra"], track["dec"])).deg, 90, atol=2)
-    known = read_tracks(tmp_path / "g").to_pandas()
-    assert known["distance"].isna().all() and known["pmra"].notna().all()

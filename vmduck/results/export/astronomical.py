@@ -1,8 +1,7 @@
-"""FITS, VOTable and ECSV, which astropy writes from memory."""
+"""FITS, VOTable, ECSV and MRT, which astropy writes from memory."""
 
 import json
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +10,25 @@ import astropy.units as u
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from astropy.io.votable.exceptions import VOWarning
-from astropy.io.votable.tree import Info, VOTableFile
 
 from vmduck.errors import VmduckError
+from vmduck.results.export.mrt import write_mrt
+from vmduck.results.export.ucds import ucds
+from vmduck.results.export.votable import write_votable
 from vmduck.warehouse.table import Column, Table
 
-# Rows times columns. The other two are encoded value by value in Python, which is slow.
-MAX_VALUES = {"fits": 50_000_000, "votable": 10_000_000, "ecsv": 10_000_000}
+# Rows times columns. The others are encoded value by value in Python, which is slow.
+MAX_VALUES = {"fits": 50_000_000, "votable": 10_000_000, "ecsv": 10_000_000, "mrt": 5_000_000}
 _SYMBOLS = {"°": " deg", "√": "sqrt", "×": "x", "−": "-", "–": "-", "±": "+/-", "λ": "lambda"}
 
 
 def write_with_astropy(
-    table: Table, batches: pa.RecordBatchReader, style: str, origin: dict[str, Any], path: Path
+    table: Table,
+    batches: pa.RecordBatchReader,
+    style: str,
+    origin: dict[str, Any],
+    epoch: float | None,
+    path: Path,
 ) -> int:
     limit, kept, count = MAX_VALUES[style] // len(table.columns), [], 0
     for batch in batches:
@@ -41,11 +46,12 @@ def write_with_astropy(
         rows.meta.update(_cards(origin))
         rows.write(path, format="fits")
     elif style == "votable":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VOWarning)  # of the XML ids that it makes from names
-            document = VOTableFile.from_table(rows)
-            document.infos.append(Info(name="provenance", value=json.dumps(origin)))
-            document.to_xml(str(path), tabledata_format="binary2")
+        with path.open("wb") as file:
+            write_votable(table, rows, origin, epoch, file)
+    elif style == "mrt":
+        note = f"Written by vmduck {origin['version']}. Release: {origin['release'] or 'unknown'}."
+        note += f" The searched stars' positions are ICRS, at J{epoch:.1f}." if epoch else ""
+        write_mrt(_for_fits(rows, table.name), ascii_text(note), path)
     else:
         rows.meta["provenance"] = origin
         rows.write(path, format="ascii.ecsv")
@@ -54,6 +60,8 @@ def write_with_astropy(
 
 def astropy_table(table: Table, rows: pa.Table) -> astropy.table.Table:
     columns = [_column(c, values) for c, values in zip(table.columns, rows.columns, strict=True)]
+    for column, ucd in zip(columns, ucds(table.columns), strict=True):
+        column.meta.update({"ucd": ucd} if ucd else {})
     return astropy.table.Table(columns, meta={"description": table.meaning}, copy=False)
 
 
@@ -94,6 +102,8 @@ def _for_fits(rows: astropy.table.Table, name: str) -> astropy.table.Table:
     meta = {"EXTNAME": name, "comments": [ascii_text(rows.meta["description"])]}
     columns = []
     for number, column in enumerate(rows.itercols(), 1):
+        if "ucd" in column.meta:
+            meta[f"TUCD{number}"] = column.meta["ucd"]
         if column.dtype.kind == "U":
             texts = np.ma.filled(column, "").tolist()
             data = np.array([ascii_text(text) for text in texts], dtype=bytes)

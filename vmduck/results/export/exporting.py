@@ -12,6 +12,7 @@ import pyarrow as pa
 from vmduck.errors import VmduckError
 from vmduck.files import move_durably
 from vmduck.pipeline.graph import search_graph
+from vmduck.pipeline.matching.positions import workspace_epoch
 from vmduck.pipeline.provenance import provenance
 from vmduck.query.display import Displayed
 from vmduck.query.lineage import described
@@ -29,6 +30,7 @@ _EXTENSIONS = {
     **dict.fromkeys([".vot", ".votable", ".xml"], "votable"),
     **dict.fromkeys([".parquet", ".pq"], "parquet"),
     ".ecsv": "ecsv",
+    ".mrt": "mrt",
     ".csv": "csv",
     ".duckdb": "duckdb",
 }
@@ -42,7 +44,7 @@ Result = tuple[Table, duckdb.DuckDBPyRelation]
 
 @dataclass(frozen=True, repr=False)
 class Exported(Displayed):
-    """`count` rows, or tracks, were written to `path`. It serves wherever a path does."""
+    """`count` of the `unit` were written to `path`. It serves wherever a path does."""
 
     path: Path
     count: int
@@ -75,17 +77,25 @@ def export_rows(
             if style == "duckdb":
                 count = write_database(con, results, snapshot.graph.macros, origin, draft)
             else:
-                count = _write_batches(
-                    results[0][0], plain_batches(*results[0], style), style, origin, draft
+                batches, epoch = (
+                    plain_batches(*results[0], style),
+                    workspace_epoch(origin["release"]),
                 )
+                count = _write_batches(results[0][0], batches, style, origin, epoch, draft)
         move_durably(draft, target)
     return count
 
 
 def export_arrow(
-    snapshot: Snapshot, table: Table, rows: pa.Table, path: Path, *, force: bool = False
+    snapshot: Snapshot,
+    table: Table,
+    rows: pa.Table,
+    path: Path,
+    *,
+    epoch: float | None = None,
+    force: bool = False,
 ) -> int:
-    """Write rows that are in memory, and whose types every format has."""
+    """Write rows that are in memory, and whose types every format has. `epoch` is a year."""
     target, style = check_file(path, force=force)
     with aside(target) as scratch:
         draft, origin = scratch / "export", provenance(snapshot)
@@ -100,7 +110,7 @@ def export_arrow(
                     con, [(replace(table, columns=(*columns,)), given)], "", origin, draft
                 )
         else:
-            count = _write_batches(table, rows.to_reader(_BATCH_ROWS), style, origin, draft)
+            count = _write_batches(table, rows.to_reader(_BATCH_ROWS), style, origin, epoch, draft)
         move_durably(draft, target)
     return count
 
@@ -159,16 +169,21 @@ def plain_batches(table: Table, rows: duckdb.DuckDBPyRelation, style: str) -> pa
 
 
 def _write_batches(
-    table: Table, batches: pa.RecordBatchReader, style: str, origin: dict[str, Any], path: Path
+    table: Table,
+    batches: pa.RecordBatchReader,
+    style: str,
+    origin: dict[str, Any],
+    epoch: float | None,
+    path: Path,
 ) -> int:
     try:
         if style == "csv":  # which has no place for metadata
             return write_csv(table, batches, path)
         if style == "parquet":
-            return write_parquet(table, batches, origin, path)
+            return write_parquet(table, batches, origin, epoch, path)
         from vmduck.results.export.astronomical import write_with_astropy
 
-        return write_with_astropy(table, batches, style, origin, path)
+        return write_with_astropy(table, batches, style, origin, epoch, path)
     except OSError as error:
         if error.errno:
             raise

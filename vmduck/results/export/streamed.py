@@ -1,5 +1,6 @@
 """CSV and Parquet, written batch by batch, so of any size."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -30,16 +31,24 @@ def _defused(values: pa.Array) -> pa.Array:
 
 
 def write_parquet(
-    table: Table, batches: pa.RecordBatchReader, origin: dict[str, Any], path: Path
+    table: Table,
+    batches: pa.RecordBatchReader,
+    origin: dict[str, Any],
+    epoch: float | None,
+    path: Path,
 ) -> int:
-    """Units, descriptions and provenance go in the header that astropy reads."""
+    """Units, descriptions and provenance go in astropy's header, and in VOParquet's."""
     from astropy.table.meta import get_yaml_from_table
 
     from vmduck.results.export.astronomical import astropy_table
+    from vmduck.results.export.votable import write_votable
 
     empty = astropy_table(table, batches.schema.empty_table())
+    write_votable(table, empty, origin, epoch, votable := io.BytesIO())
     empty.meta["provenance"] = origin
     header = {
+        "IVOA.VOTable-Parquet.version": "1.0",
+        "IVOA.VOTable-Parquet.content": votable.getvalue().decode(),
         "table_meta_yaml": "\n".join(get_yaml_from_table(empty)),
         "provenance": json.dumps(origin),
     }
