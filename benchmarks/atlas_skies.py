@@ -107,17 +107,22 @@ def unknown_streams(centre, seed):
 
 def realistic_sky(cones, seed, streams=(), debris=(), mixed=False):
     field = mock_sky(cones, seed=seed, streams=streams, debris=debris, **REALISTIC)
-    rng, stars, truth = np.random.default_rng(seed), [field.stars], [field.truth]
+    real = real_members(cones, seed, field.stars.schema)
+    sky = MockSky(*map(catalog.distinct, zip(field, real, strict=True)))
+    return with_mixed_debris(sky, cones, seed) if mixed else sky
+
+
+def real_members(cones, seed, schema):
+    rng, stars, truth = np.random.default_rng(seed), [], []
     for name, rows in known_members().items():
-        columns = {n: rows[n].to_numpy() for n in field.stars.column_names[3:] if n != "ruwe"}
+        columns = {n: rows[n].to_numpy() for n in schema.names[3:] if n != "ruwe"}
         columns["ruwe"] = good_ruwe(rng, len(rows))
         direction = unit_vectors(rows["ra"], rows["dec"]).T
-        own = catalog.within(catalog.to_table(direction, columns, field.stars.schema), cones)
+        own = catalog.within(catalog.to_table(direction, columns, schema), cones)
         stars.append(own)
         labels = [own["source_id"], [name] * len(own), ["stream"] * len(own)]
         truth.append(pa.table(labels, schema=TRUTH_SCHEMA))
-    sky = MockSky(catalog.distinct(stars), catalog.distinct(truth))
-    return with_mixed_debris(sky, cones, seed) if mixed else sky
+    return MockSky(catalog.distinct(stars), catalog.distinct(truth))
 
 
 def with_mixed_debris(sky, cones, seed):

@@ -34,7 +34,8 @@ def report(draws):
     stages = {name: _stage_seconds(results) for name, results in versions.items()}
     largest = dict.fromkeys(n for own in stages.values() for n, _ in own.most_common(_STAGES))
     _compare("stage [s]", stages, lambda own: {n: own.get(n) for n in largest}, ratio=True)
-    _compare("forecasts", versions, _forecasts)
+    if all("estimates" in own[0]["build"] for own in versions.values()):
+        _compare("forecasts", versions, _forecasts)
     _compare("candidates", versions, lambda own: _recovery(own, "candidates"))
     _compare("sizes", versions, _sizes)
     _compare("significant streams", versions, lambda own: _recovery(own, "streams"))

@@ -11,7 +11,8 @@ G_EDGES, PROBABILITY_EDGES = (17, 19, 20.2), (0.2, 0.5, 0.7, 0.9)
 
 _LIKELY = "SELECT candidate_id AS id, source_id FROM candidate_members WHERE probability > 0.5"
 _TRUE = f"""
-    SELECT name, kind, count(*) AS stars FROM truth WHERE kind IN {(*THIN, DWARF)}
+    SELECT name, kind, count(*) AS stars FROM truth SEMI JOIN searched USING (source_id)
+    WHERE kind IN {(*THIN, DWARF)}
     GROUP BY ALL ORDER BY kind, stars DESC, name
 """
 _ROWS = """
@@ -81,8 +82,11 @@ _FATES = """
 """
 
 
-def scores(sky, folder):
-    """The true streams, the rows of both searches from best to worst, and binned probabilities."""
+def scores(sky, folder, searched=None):
+    """The true streams, the rows of both searches from best to worst, and binned probabilities.
+
+    A true stream counts only its stars in the table `searched`, if that is given.
+    """
     queries = {
         "true": _TRUE,
         "candidates": _CANDIDATES,
@@ -94,11 +98,12 @@ def scores(sky, folder):
     with duckdb.connect() as con:
         for path in [*sky.folder.glob("*.parquet"), *folder.glob("tables/*.parquet")]:
             con.read_parquet(str(path)).create_view(path.stem)
+        con.register("searched", con.table("truth") if searched is None else searched)
         found = {name: con.sql(sql).to_arrow_table().to_pylist() for name, sql in queries.items()}
-    ra, dec, radius = sky.cone
+    ra, dec, radius = np.transpose(sky.cones)
     for row in found["candidates"] + found["streams"]:
-        cosine = min(unit_vectors(ra, dec) @ unit_vectors(row["ra"], row["dec"]), 1)
-        row["edge_deg"] = radius - np.degrees(np.arccos(cosine))
+        cosine = np.minimum(unit_vectors(ra, dec) @ unit_vectors(row["ra"], row["dec"]), 1)
+        row["edge_deg"] = max(radius - np.degrees(np.arccos(cosine)))
     found["dwarfs"] = [(r["width"], _true_width(r["track"], r["own"])) for r in found["dwarfs"]]
     return found
 
