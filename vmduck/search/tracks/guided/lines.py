@@ -22,7 +22,8 @@ _TILTS = np.linspace(-0.2, 0.2, 11)  # rad, for the errors of the star's motion 
 NEGLIGIBLE = 0.1  # a star whose odds cannot reach this is left out
 _SUN_KPC = np.array([-SUN_DISTANCE_KPC, 0, 0]) @ TO_GALACTIC
 SUN_KMS = SUN_VELOCITY_KMS @ TO_GALACTIC
-_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+# With fastmath, the first run would round otherwise than those that load it from the cache.
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_compiled
