@@ -166,7 +166,8 @@ def atlas(root, seed):
             own = list(members_by_candidate(con.sql(query).to_arrow_table()))
         truth = pq.read_table(folder / "truth.parquet").to_pandas().set_index("source_id")["name"]
         for number, stars, table in own:
-            row = rows[number]
+            if not (row := rows.get(number)):  # a guided fit follows an orbit by construction
+                continue
             real = row["is_candidate"] and row["owner"] in known_members()
             if (real or is_noise(row)) and not obstacle(stars):
                 angles[real].append(motion_angle(Outline.of(stars)))
