@@ -43,7 +43,9 @@ def test_the_simulated_stream_is_one_object_whose_hough_peak_is_its_line(figures
         assert (np.nanmax(space.values), space.rho, space.theta) == pytest.approx(line, rel=1e-5)
 
 
-def test_the_cut_flow_ends_at_the_fiducial_stars(figures, small_sky):
+@pytest.mark.parametrize("at_once", [10**7, 9000])
+def test_the_cut_flow_ends_at_the_fiducial_stars(figures, small_sky, monkeypatch, at_once):
+    monkeypatch.setattr(diagnostics, "_AT_ONCE", at_once)
     counts = [count for _, count in diagnostics.cut_flow(figures.con, figures.snapshot)]
     last = figures.con.sql("SELECT count(DISTINCT source_id) FROM fiducial_stars").fetchall()[0][0]
     assert counts == sorted(counts, reverse=True)

@@ -12,8 +12,8 @@ from matplotlib.ticker import EngFormatter, ScalarFormatter
 from vmduck.results.report.style import COLOURS, INK, MUTED, NARROW, WIDE, blank, dress, legend
 from vmduck.warehouse.snapshot import Snapshot
 
-_MAX_CURVES = 200
-_CUTS = {
+_MAX_CURVES, _AT_ONCE = 200, 10_000_000  # the latter are stars
+CUTS = {
     "central": "Within the fiducial radius",
     "bright": "Magnitude",
     "in_colour": "Colour",
@@ -24,20 +24,31 @@ _CUTS = {
 
 def cut_flow(con: DuckDBPyConnection, snapshot: Snapshot) -> list[tuple[str, int]]:
     """The stars left after each cut in turn. A star counts once, however many patches hold it."""
-    flow = [("Ingested", con.sql("SELECT count(*) FROM stars").fetchall()[0][0])]
-    if snapshot.parts_of("patch_stars"):
-        ((count,),) = con.sql("SELECT count(DISTINCT source_id) FROM patch_stars").fetchall()
-        flow.append(("Distant, and in a patch", count))
+    ((n_stars,),) = con.sql("SELECT count(*) FROM stars").fetchall()
+    flow = [("Ingested", n_stars)]
+    shares = np.linspace(0, 1, n_stars // _AT_ONCE + 2)[1:-1].tolist()
+    query = "SELECT unnest(approx_quantile(source_id, ?::FLOAT[])) FROM stars"
+    edges = sorted(edge for (edge,) in con.execute(query, [shares]).fetchall()) if shares else []
+
+    def summed(query: str) -> np.ndarray:
+        """Over ranges of ids, which bounds the memory."""
+        ranges = zip([-(2**63), *(edge + 1 for edge in edges)], [*edges, 2**63 - 1], strict=True)
+        return np.sum([con.execute(query, ends).fetchall()[0] for ends in ranges], axis=0)
+
+    within = "source_id BETWEEN ?::BIGINT AND ?::BIGINT"
+    if snapshot.parts_of("patch_members"):
+        (count,) = summed(f"SELECT count(DISTINCT source_id) FROM patch_members WHERE {within}")
+        flow.append(("Distant, and in a patch", int(count)))
     if snapshot.parts_of("star_cuts"):
-        failures = " ".join(f"WHEN NOT {cut} THEN {i}" for i, cut in enumerate(_CUTS))
-        counts = con.sql(f"""
-            SELECT passed, count(*) FROM (
-                SELECT max(CASE {failures} ELSE {len(_CUTS)} END) AS passed
-                FROM star_cuts GROUP BY source_id
-            ) GROUP BY passed
-        """).fetchall()
-        for i, name in enumerate(_CUTS.values()):
-            flow.append((name, sum(count for passed, count in counts if passed > i)))
+        failures = " ".join(f"WHEN NOT {cut} THEN {i}" for i, cut in enumerate(CUTS))
+        counts = summed(f"""
+            SELECT {", ".join(f"count(*) FILTER (passed > {i})" for i in range(len(CUTS)))}
+            FROM (
+                SELECT max(CASE {failures} ELSE {len(CUTS)} END) AS passed
+                FROM star_cuts WHERE {within} GROUP BY source_id
+            )
+        """)
+        flow += zip(CUTS.values(), counts.tolist(), strict=True)
     return flow
 
 

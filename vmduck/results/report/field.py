@@ -7,9 +7,12 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import GreatCircle, unit_vectors
+from vmduck.results.report.diagnostics import CUTS
 
 MAX_DRAWN = 3000
 _COLUMNS = 'source_id, ra, "dec", pmra, pmdec, phot_g_mean_mag, bp_rp'
+# The ids of each table. The view `fiducial_stars` would join every star to its patches first.
+_IDS = {"stars": "stars", "fiducial_stars": f"(FROM star_cuts WHERE {' AND '.join(CUTS)})"}
 _PER_PATCH, _MAX_KEPT = 150_000, 2_000_000  # stars of a table that are held in memory
 
 
@@ -22,12 +25,13 @@ class Field:
 
     def _read(self, table: str) -> tuple[pd.DataFrame, np.ndarray]:
         ((size, n_patches),) = self._con.sql(
-            f"SELECT count(*), (SELECT count(*) FROM patches) FROM {table}"
+            f"SELECT count(*), (SELECT count(*) FROM patches) FROM {_IDS[table]}"
         ).fetchall()
         one_in = 1 + size // min(_PER_PATCH * max(n_patches, 1), _MAX_KEPT)
         stars = self._con.sql(f"""
-            SELECT DISTINCT {_COLUMNS} FROM {table}
-            WHERE hash(source_id) % {one_in:d} = 0 ORDER BY hash(source_id)
+            WITH chosen AS (FROM {_IDS[table]} WHERE hash(source_id) % {one_in:d} = 0)
+            SELECT {_COLUMNS} FROM stars SEMI JOIN chosen USING (source_id)
+            ORDER BY hash(source_id)
         """).df()
         return stars, unit_vectors(stars["ra"], stars["dec"])
 

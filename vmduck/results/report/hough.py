@@ -38,6 +38,19 @@ _PROTOCLUSTERS = f"""
         PARTITION BY kind, result_id ORDER BY shared DESC, sigma DESC, protocluster_id
     ) = 1
 """
+# In one pass over `stars`, which `patch_stars` would make for each of them.
+_STARS = f"""
+    WITH chosen AS (SELECT DISTINCT patch_id, protocluster_id FROM ({_PROTOCLUSTERS})),
+    own AS MATERIALIZED (
+        SELECT protocluster_id, source_id, copies, ra AS ra0, dec AS dec0
+        FROM protocluster_stars JOIN chosen USING (protocluster_id)
+        JOIN patches ON patches.patch_id = chosen.patch_id
+    )
+    SELECT
+        protocluster_id, copies,
+        offset_lon(ra, dec, ra0, dec0)::FLOAT AS phi, offset_lat(ra, dec, ra0, dec0)::FLOAT AS lam
+    FROM stars JOIN own USING (source_id)
+"""
 
 
 class HoughSpace(NamedTuple):
@@ -67,6 +80,7 @@ class HoughSpaces:
     def __init__(self, con: DuckDBPyConnection, settings: Mapping[str, Any]) -> None:
         self._con, self._settings = con, settings
         self._protoclusters = {row[:2]: row[2:] for row in con.sql(_PROTOCLUSTERS).fetchall()}
+        self._stars = con.sql(_STARS).df()
         patches = con.sql(
             'SELECT patch_id, ra, "dec" FROM patches SEMI JOIN footprints USING (patch_id)'
         )
@@ -85,11 +99,8 @@ class HoughSpaces:
         finder = self._finder(patch_id)
         if not finder.usable:  # the settings have changed since the search
             return None
-        stars = self._con.sql(f"""
-            SELECT phi, lam, copies FROM patch_stars JOIN protocluster_stars USING (source_id)
-            WHERE patch_stars.patch_id = {patch_id:d} AND protocluster_id = {protocluster_id:d}
-        """).fetchnumpy()
-        counts = finder.counts(*(np.repeat(stars[c], stars["copies"]) for c in ("phi", "lam")))
+        stars = self._stars[self._stars["protocluster_id"] == protocluster_id]
+        counts = finder.counts(*np.repeat(stars[["phi", "lam"]].to_numpy(), stars["copies"], 0).T)
         return self._space(patch_id, finder.significance(counts), protocluster_id)
 
     def _of_members(self, members: pd.DataFrame) -> HoughSpace | None:
