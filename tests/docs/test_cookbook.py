@@ -35,7 +35,7 @@ def matched(built, tmp_path_factory):
     """The known streams are the candidates, and a `ghost` along the first with another motion."""
     root = tmp_path_factory.mktemp("cookbook")
     folder = shutil.copytree(built, root / "sky")
-    export_tracks(open_snapshot(folder), root / "known")
+    export_tracks(open_snapshot(folder), root / "known", print)
     real = read_tracks(root / "known").to_pandas()
     ghost = real[real["name"] == "VM-1"].assign(name="ghost", track="ghost", pmra=-40.0)
     tracks = pa.concat_tables(pa.Table.from_pandas(t, preserve_index=False) for t in (real, ghost))

@@ -68,8 +68,9 @@ def test_only_macros_that_the_search_calls_set_results_aside(set_aside):
 def test_new_built_in_noise_sets_nothing_aside(set_aside, tmp_path, monkeypatch):
     (other := tmp_path / "noise.json").write_text("{}")
     monkeypatch.setattr(search_version, "NOISE_FILE", other)
-    definition = search_graph().maker["false_alarms"].definition
-    graph = redefined("false_alarms", definition.replace(checksum(NOISE_FILE), checksum(other)))
+    graph, change = search_graph(), (checksum(NOISE_FILE), checksum(other))
+    steps = [replace(step, definition=step.definition.replace(*change)) for step in graph.steps]
+    graph = Graph(graph.sources.values(), steps, graph.macros, graph.suites)
     assert graph.signature() != search_graph().signature() and set_aside(graph) == []
 
 

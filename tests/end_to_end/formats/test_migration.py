@@ -26,7 +26,11 @@ Workspace.save_manifest = lambda *_: os._exit(9)
 with Workspace(sys.argv[1]).writing():
     pass
 """
-LATER = {"n_discs": None, "conditions": None}  # columns that format 1 lacks
+# Columns that format 1 lacks.
+LATER = dict.fromkeys(
+    ["n_discs", "conditions", "guided_significances", "guided_conditions", "guided_search"]
+)
+LATER_INJECTED = dict.fromkeys(["found_by", "guided_significance"])
 
 
 @pytest.fixture
@@ -51,7 +55,7 @@ def test_a_killed_migration_loses_nothing_and_the_next_writer_finishes_it(old):
             {k: v for k, v in meta["calibration"].items() if k != "settings"} | LATER
         ],
         "stability_runs": meta["candidate_stability"]["rows"],
-        "injection_runs": meta["injections"]["rows"],
+        "injection_runs": [row | LATER_INJECTED for row in meta["injections"]["rows"]],
     }
     assert all(expected.values()) and measured(old) == expected
     assert subprocess.run([sys.executable, "-c", KILLED, old]).returncode == 9
