@@ -158,7 +158,7 @@ class SkyMap {
         if (distance < best.distance) best = { distance, key };
       }
     }
-    if (best.key) location.hash = best.key;
+    if (best.key) location.assign(`#${best.key}`);
   }
 
   // Choose the lines of the grid for this zoom, and write as many names as have room.
