@@ -77,10 +77,8 @@ def export_rows(
             if style == "duckdb":
                 count = write_database(con, results, snapshot.graph.macros, origin, draft)
             else:
-                batches, epoch = (
-                    plain_batches(*results[0], style),
-                    workspace_epoch(origin["release"]),
-                )
+                batches = plain_batches(*results[0], style)
+                epoch = workspace_epoch(origin["release"])
                 count = _write_batches(results[0][0], batches, style, origin, epoch, draft)
         move_durably(draft, target)
     return count

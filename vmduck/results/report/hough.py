@@ -39,10 +39,10 @@ _PROTOCLUSTERS = f"""
     ) = 1
 """
 # In one pass over `stars`, which `patch_stars` would make for each of them.
-_STARS = f"""
-    WITH chosen AS (SELECT DISTINCT patch_id, protocluster_id FROM ({_PROTOCLUSTERS})),
+_STARS = """
+    WITH chosen AS (FROM protoclusters WHERE protocluster_id IN (SELECT unnest(?::BIGINT[]))),
     own AS MATERIALIZED (
-        SELECT protocluster_id, source_id, copies, ra AS ra0, dec AS dec0
+        SELECT protocluster_id, source_id, copies, patches.ra AS ra0, patches.dec AS dec0
         FROM protocluster_stars JOIN chosen USING (protocluster_id)
         JOIN patches ON patches.patch_id = chosen.patch_id
     )
@@ -80,7 +80,8 @@ class HoughSpaces:
     def __init__(self, con: DuckDBPyConnection, settings: Mapping[str, Any]) -> None:
         self._con, self._settings = con, settings
         self._protoclusters = {row[:2]: row[2:] for row in con.sql(_PROTOCLUSTERS).fetchall()}
-        self._stars = con.sql(_STARS).df()
+        chosen = [number for _, number in self._protoclusters.values()]
+        self._stars = con.execute(_STARS, [chosen]).df()
         patches = con.sql(
             'SELECT patch_id, ra, "dec" FROM patches SEMI JOIN footprints USING (patch_id)'
         )
