@@ -74,6 +74,37 @@ def test_overlapping_files_give_compact_parts_and_no_duplicate(w, tmp_path, monk
     assert sum(decode_cells(p.meta["cells"])[cells_near(30, -60, 10)].any() for p in parts) <= 3
 
 
+def test_sorted_input_is_never_on_disk_twice(w, monkeypatch):
+    monkeypatch.setattr(layout, "PART_ROWS", 500)
+    monkeypatch.setattr(layout, "_RUN_ROWS", 400)
+    monkeypatch.setattr(layout.ThreadPoolExecutor, "map", lambda _, f, items: map(f, items))
+    write, waiting = layout.write_stars, []
+
+    def counting(columns, path):
+        waiting.append(len(list(path.parent.glob("run-*"))))
+        write(columns, path)
+
+    monkeypatch.setattr(layout, "write_stars", counting)
+    pieces = [
+        pa.table({"source_id": np.arange(400) + 400 * k, "ra": [k + 0.5] * 400, "dec": [0.5] * 400})
+        for k in range(6)
+    ]
+    assert vmduck.ingest(w, pieces).added == 2400
+    assert waiting == [6, 5, 4, 3, 2, 1]
+
+
+def test_stars_are_compressed_without_loss(w):
+    rng, n = np.random.default_rng(0), 20_000
+    given = {"source_id": np.sort(rng.integers(1, 2**63, n)), "ra": rng.uniform(10, 14, n)}
+    given |= {"dec": rng.uniform(-2, 2, n), "pmra": rng.normal(0, 5, n)}
+    given |= {name: rng.uniform(0.1, 1, n).astype("f4") for name in ("pmra_error", "bp_rp")}
+    vmduck.ingest(w, pa.table(given))
+    stored = vmduck.connect(w).sql("FROM stars ORDER BY source_id").fetchnumpy()
+    assert all(np.array_equal(stored[name], values) for name, values in given.items())
+    (part,) = Workspace(w).manifest().sources["stars"]
+    assert (w / part.file).stat().st_size < sum(values.nbytes for values in given.values())
+
+
 def test_a_repeat_changes_nothing_and_loads_no_heavy_library(w, tmp_path):
     vmduck.ingest(w, path := stars(tmp_path / "a.parquet", 0, 9))
     before = contents(w)

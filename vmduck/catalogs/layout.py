@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from vmduck.catalogs.cells import N_CELLS, encode_cells
 from vmduck.catalogs.tables import STARS
 from vmduck.files import flush
+from vmduck.warehouse.parquet import compressed
 
 PART_ROWS = 1_000_000  # only a single cell can exceed it
 _RUN_ROWS = 450_000
@@ -52,12 +53,15 @@ class StarLayout:
         """The staged files and the facts of their parts. `keys` names each input number."""
         self._spill()
         self._wait()
+        stretches, parts = list(self._stretches(0, 1 << 18)), []
         with ThreadPoolExecutor(2) as pool:
-            parts = list(
-                pool.map(lambda s: self._write(s[0], s[1], keys), self._stretches(0, 1 << 18))
-            )
-        for path, *_ in self._runs:
-            path.unlink()
+            written = pool.map(lambda s: self._write(s[0], s[1], keys), stretches)
+            for (first, stop), part in zip(stretches, written, strict=True):
+                parts.append(part)
+                # Archives come in order of position, so most runs are soon done with.
+                for path, used, *_ in self._runs:
+                    if first <= used[-1] < stop:
+                        path.unlink()
         for flushed in self._flushing:
             flushed.result()
         return parts
@@ -138,12 +142,14 @@ def cells_of(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
 def write_stars(columns: Mapping[str, Any], path: Path) -> None:
     """Write one file of `stars`. An absent column is NULL, which takes next to no space."""
     blank = pa.nulls(len(columns["ra"]), pa.float64())
+    table = pa.table({column.name: columns.get(column.name, blank) for column in STARS.columns})
     pq.write_table(
-        pa.table({column.name: columns.get(column.name, blank) for column in STARS.columns}),
+        table,
         path,
         row_group_size=_GROUP_ROWS,
         use_dictionary=False,
         write_statistics=["source_id", "ra", "dec"],
+        **compressed(table.schema),
     )
 
 

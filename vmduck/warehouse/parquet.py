@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +18,18 @@ def write_rows(
     """A file that is not to keep is left uncompressed."""
     schema = rows.schema
     few = [name for name in schema.names if name.endswith("_id") and name != "source_id"]
-    encodings = {f.name: "BYTE_STREAM_SPLIT" for f in schema if pa.types.is_floating(f.type)}
-    encodings |= {f.name: "DELTA_BINARY_PACKED" for f in schema if _is_source_id(f)}
-    options = {"compression": "zstd", "column_encoding": encodings} if to_keep else {}
-    options = {"compression": "none"} | options
+    options = compressed(schema) if to_keep else {"compression": "none"}
     with pq.ParquetWriter(path, schema, use_dictionary=few, **options) as writer:
         for group in _row_groups(rows):
             for part in _runs(group, grouped_by) if grouped_by else [group]:
                 writer.write_table(part.combine_chunks())
+
+
+def compressed(schema: pa.Schema) -> dict[str, Any]:
+    """A writer's options, for floats and ids that have no dictionary. Nothing is rounded."""
+    encodings = {f.name: "BYTE_STREAM_SPLIT" for f in schema if pa.types.is_floating(f.type)}
+    encodings |= {f.name: "DELTA_BINARY_PACKED" for f in schema if _is_source_id(f)}
+    return {"compression": "zstd", "column_encoding": encodings}
 
 
 def _runs(rows: pa.Table, column: str) -> list[pa.Table]:
