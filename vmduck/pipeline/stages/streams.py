@@ -54,12 +54,15 @@ STREAM_FRAMES = Table.declare(
     PROTOSTREAM_LINKS,
     reads={
         "stars": """
-            SELECT protocluster_id, protostream_id, patch_id, source_id, copies, ra, dec
-            FROM protocluster_stars
-            JOIN protostream_protoclusters USING (patch_id, protocluster_id)
-            JOIN protostreams USING (patch_id, protostream_id)
-            JOIN fiducial_stars USING (patch_id, source_id)
-            WHERE on_line AND passes_f_dim
+            -- Across the sky, the view `fiducial_stars` would first join every star to its patches.
+            WITH own AS MATERIALIZED (
+                SELECT protocluster_id, protostream_id, patch_id, source_id, copies
+                FROM protocluster_stars
+                JOIN protostream_protoclusters USING (patch_id, protocluster_id)
+                JOIN protostreams USING (patch_id, protostream_id)
+                WHERE on_line AND passes_f_dim
+            )
+            SELECT own.*, ra, dec FROM stars JOIN own USING (source_id)
             ORDER BY protocluster_id, source_id
         """
     },
@@ -98,11 +101,13 @@ def protostream_links(run: Run, stars: pa.Table) -> list[Columns]:
     STREAM_FRAMES,
     reads={
         "stars": """
-            SELECT stream_id, source_id, ra, dec, pmra, pmdec, sum(copies)::BIGINT AS copies
-            FROM stream_protostreams
-            JOIN protostream_stars USING (patch_id, protostream_id)
-            JOIN fiducial_stars USING (patch_id, source_id)
-            GROUP BY ALL
+            WITH own AS MATERIALIZED (
+                SELECT stream_id, source_id, sum(copies)::BIGINT AS copies
+                FROM stream_protostreams JOIN protostream_stars USING (patch_id, protostream_id)
+                GROUP BY ALL
+            )
+            SELECT own.*, ra, dec, pmra::FLOAT AS pmra, pmdec::FLOAT AS pmdec
+            FROM stars JOIN own USING (source_id)
             ORDER BY stream_id, source_id
         """
     },
