@@ -18,7 +18,7 @@ def area_of(ring):
 def test_both_frames_show_the_whole_sky_with_the_same_searched_area(built):
     figures = vmduck.figures(built)
     _, track = plant_long_candidate(figures.con, (180, 40))
-    data = map_data(figures.con, load_results(figures.con), *figures.whole_sky())
+    data = map_data(figures.con, load_results(figures.con), *figures._portraits.whole_sky())
     places = SkyCoord(track["ra"], track["dec"], unit="deg")
     areas = []
     for name, frame, middle in (("equatorial", "icrs", 180), ("galactic", "galactic", 0)):

@@ -5,22 +5,18 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from vmduck.errors import VmduckError
 from vmduck.pipeline.graph import open_snapshot
 from vmduck.pipeline.searched import Account, search_account
-from vmduck.results.area import SearchedArea, searched_patches
 from vmduck.results.report import diagnostics
 from vmduck.results.report.dust import dust_figure
-from vmduck.results.report.field import Field
-from vmduck.results.report.hough import HoughSpace, HoughSpaces
-from vmduck.results.report.orbit import orbit_figure
-from vmduck.results.report.panels import result_figure
+from vmduck.results.report.orbit_panels import orbit_panels
+from vmduck.results.report.portraits import Portraits
 from vmduck.results.report.results import Result, load_results
-from vmduck.results.report.scene import Portrait
-from vmduck.results.report.sky import MAX_STARS, sky_figure
+from vmduck.results.report.sheets import orbit_figure, result_figure
+from vmduck.results.report.sky import sky_figure
 from vmduck.results.report.style import MUTED
 from vmduck.settings.file import SettingsFile
 
@@ -40,7 +36,7 @@ class Figures(Mapping[str, Figure]):
         self.mixed = self.simulated and self._has(
             "ingests WHERE release IS DISTINCT FROM 'simulated'"
         )
-        self._field = Field(con)
+        self._portraits = Portraits(con, snapshot, self.settings.values)
         self._makers: dict[str, Callable[[bool], Figure]] = {}
         if self._has("patches"):
             self._makers["sky"] = self._sky
@@ -61,7 +57,7 @@ class Figures(Mapping[str, Figure]):
         ).fetchall()
         for result in self.results:
             if (result.key,) in fitted:
-                self._makers[result.orbit_key] = partial(orbit_figure, con, result)
+                self._makers[result.orbit_key] = partial(self._orbit, result)
 
     def __getitem__(self, name: str) -> Figure:
         return self.draw(name)
@@ -94,22 +90,11 @@ class Figures(Mapping[str, Figure]):
     def _has(self, rows: str) -> bool:
         return bool(self.con.sql(f"SELECT 1 FROM {rows} LIMIT 1").fetchall())
 
-    @cached_property
-    def _shared(self) -> tuple[HoughSpaces, pd.DataFrame]:
-        known = self.con.sql("FROM known_tracks ORDER BY point").df()
-        return HoughSpaces(self.con, self.settings.values), known
-
-    def portrait(self, result: Result) -> tuple[Portrait, HoughSpace | None]:
-        spaces, known = self._shared
-        return Portrait(result, self._field, known), spaces.of(result)
-
-    def whole_sky(self) -> tuple[SearchedArea, pd.DataFrame]:
-        """What was searched, and a sample of all the stars."""
-        radius, ran = self.settings.values["fiducial.radius"], searched_patches(self.snapshot)
-        return SearchedArea(self.con, radius, ran), self._field.anywhere(MAX_STARS)
-
     def _sky(self, narrow: bool = False) -> Figure:
-        return sky_figure(self.con, self.results, *self.whole_sky(), narrow)
+        return sky_figure(self.con, self.results, *self._portraits.whole_sky(), narrow)
 
     def _panels(self, result: Result, narrow: bool = False) -> Figure:
-        return result_figure(*self.portrait(result), narrow)
+        return result_figure(self._portraits.of(result), narrow)
+
+    def _orbit(self, result: Result, narrow: bool = False) -> Figure:
+        return orbit_figure(result, orbit_panels(self.con, result), narrow)

@@ -19,12 +19,12 @@ from PIL import Image
 
 from vmduck.pipeline.status import table_statuses
 from vmduck.results.report.explorer.map_data import map_data
-from vmduck.results.report.explorer.orbit_data import orbit_data
 from vmduck.results.report.explorer.packing import packed
 from vmduck.results.report.explorer.panel_data import MOST_MEMBERS, panel_data
 from vmduck.results.report.field import MAX_DRAWN
 from vmduck.results.report.figures import Figures
-from vmduck.results.report.orbit import OrbitRows
+from vmduck.results.report.orbit_panels import orbit_panels
+from vmduck.results.report.portraits import Portraits
 from vmduck.results.report.results import Result, records
 from vmduck.warehouse.version import VERSION
 
@@ -113,13 +113,12 @@ def render(figures: Figures, drawn: Sequence[Result]) -> str:
 def _data(figures: Figures, drawn: Sequence[Result]) -> dict[str, str]:
     """Packed apart, so that the page unpacks only what is opened."""
     data, n_field = {}, min(_FIELD_STARS // max(len(drawn), 1), MAX_DRAWN)
+    portraits = Portraits(figures.con, figures.snapshot, figures.settings.values)
     if "sky" in figures:
-        data["sky"] = packed(map_data(figures.con, figures.results, *figures.whole_sky()))
+        data["sky"] = packed(map_data(figures.con, figures.results, *portraits.whole_sky()))
     for result in drawn:
-        own = panel_data(*figures.portrait(result), n_field)
-        if result.orbit_key in figures:
-            own["orbit"] = orbit_data(OrbitRows(figures.con, result))
-        data[result.key] = packed(own)
+        orbit = orbit_panels(figures.con, result) if result.orbit_key in figures else []
+        data[result.key] = packed(panel_data(portraits.of(result), orbit, n_field))
     return data
 
 

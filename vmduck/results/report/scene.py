@@ -1,29 +1,25 @@
 """What a result's panels draw: its members, its track, the field and the known tracks."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
 
-from vmduck.results.report.field import MAX_DRAWN, Field
+from vmduck.results.report.field import Field
+from vmduck.results.report.hough import HoughSpace
+from vmduck.results.report.marks import Limits
 from vmduck.results.report.results import Result
-from vmduck.results.report.style import COLOURS, FIELD
+from vmduck.results.report.style import COLOURS
 
 _MIN_HALF_WIDTH = 2.9  # deg
-_PER_SQUARE_INCH = 400  # field stars
 _PHOTOMETRY = ["bp_rp", "phot_g_mean_mag"]
-_DOTS: dict[str, Any] = {"ls": "", "marker": "o", "ms": 1.5, "mew": 0, "rasterized": True}
-
-Limits = tuple[float, float]
 
 
 class Portrait:
     """Each table has phi1 and phi2, and `offset`: phi2 minus that of the fitted track."""
 
-    def __init__(self, result: Result, field: Field, known: pd.DataFrame) -> None:
-        self.result, self.colour = result, COLOURS[result.kind]
+    def __init__(
+        self, result: Result, field: Field, known: pd.DataFrame, hough: HoughSpace | None
+    ) -> None:
+        self.result, self.colour, self.hough = result, COLOURS[result.kind], hough
         self._path = result.circle.to_stream(result.track["ra"], result.track["dec"])
         self.track, self.members = self._aligned(result.track), self._aligned(result.members)
         likely = self.members[self.members["likely"]]
@@ -92,22 +88,6 @@ class Portrait:
     @property
     def without_photometry(self) -> int:
         return len(self.core) - len(self.core[_PHOTOMETRY].dropna())
-
-    def draw_stars(self, ax: Axes, x: str, y: str) -> None:
-        """Draw the field and the members, in axes that have their limits."""
-        others = self.field
-        for column, limits in ((x, ax.get_xlim()), (y, ax.get_ylim())):
-            others = others[others[column].between(*sorted(limits))]
-        width, height = ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
-        n_drawn = min(MAX_DRAWN, round(_PER_SQUARE_INCH * width * height))
-        others, members = others.head(n_drawn), self.members
-        colours = np.tile(to_rgba(self.colour), (len(members), 1))
-        colours[:, 3] = 0.08 + 0.8 * members["probability"]
-        size = np.clip(1500 * width**0.5 / max(len(self.core), 1), 3, 12)
-        label = "Members, paler if less likely" if self.result.kind == "candidate" else "Line stars"
-        ax.plot(others[x], others[y], label="Field, a sample", color=FIELD, zorder=1, **_DOTS)
-        ax.scatter(members[x], members[y], s=size, c=colours, linewidths=0, zorder=2)
-        ax.plot([], [], "o", ms=4, color=self.colour, label=label)
 
     def _aligned(self, points: pd.DataFrame) -> pd.DataFrame:
         phi1, phi2 = self.result.circle.to_stream(points["ra"], points["dec"])

@@ -15,8 +15,8 @@ const STAR_FACTS = [
 function emptyPlot(panel, options) {
   const plot = Bokeh.Plotting.figure({
     name: panel.name, sizing_mode: "stretch_width", height: 320, tools: [], toolbar_location: null,
-    x_axis_label: panel.x_label, y_axis_label: panel.y_label, title: panel.title ?? null,
-    outline_line_color: "#b9bec6", match_aspect: !!panel.equal,
+    x_axis_label: [panel.x_label, panel.note].filter(Boolean).join(" · "), y_axis_label: panel.y_label,
+    title: panel.title ?? null, outline_line_color: "#b9bec6", match_aspect: !!panel.equal,
     ...(panel.x_range && { x_range: panel.x_range }), ...(panel.y_range && { y_range: panel.y_range }), ...options,
   });
   for (const axis of [...plot.xaxes, ...plot.yaxes]) {
@@ -39,7 +39,7 @@ function addMarks(plot, panel) {
   for (const { glyph, data, style, label, name } of panel.marks) {
     const source = new Bokeh.ColumnDataSource({ data });
     const renderer = plot[glyph]({ ...fields(...Object.keys(data)), ...style, source });
-    if (label) items.push(new Bokeh.LegendItem({ label: { value: label }, renderers: [renderer] }));
+    if (label && panel.legend) items.push(new Bokeh.LegendItem({ label: { value: label }, renderers: [renderer] }));
     if (name) {
       const drawn = data.x.map((_, i) => i).filter((i) => data.x[i] === data.x[i]), i = drawn[drawn.length >> 2];
       const words = new Bokeh.ColumnDataSource({ data: { x: [data.x[i]], y: [data.y[i]], text: [name] } });
@@ -82,7 +82,7 @@ class Panels {
       plot.xaxes[0].visible = last;
     }
     for (const panel of data.squares) this.show(panel, ".panels .squares");
-    for (const panel of data.orbit ?? []) this.show(panel, ".orbit", { height: 350 });
+    for (const panel of data.orbit) this.show(panel, ".orbit", { height: 350 });
 
     const { form } = this;
     // On a touch screen a drag must scroll the page, until the reader chooses otherwise.
