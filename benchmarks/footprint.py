@@ -31,6 +31,7 @@ AFTERWARDS = {
     "orbits": ["orbits"],
     "report": ["report"],
 }
+_LAYOUT = "--set", "patch.layout=paper"
 _SEARCHED = """
     SELECT DISTINCT source_id FROM truth JOIN stars USING (source_id), patches
     WHERE angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < 10
@@ -43,14 +44,15 @@ _EXPECTED = """
 
 def built(version, sky, folder, minutes):
     """The costs of all the sittings of the build."""
-    record, workspace = folder / "sittings.json", folder / "workspace"
+    record, workspace, log = folder / "sittings.json", folder / "workspace", folder / "stderr.log"
     sittings = json.loads(record.read_text()) if record.exists() else []
     if files := sorted(sky.folder.glob("input/*")):
-        print("Ingest: {:.0f} s, {:.1f} GB".format(*measured("ingest", "-w", workspace, *files)))
+        print("Ingest:", watched_build(version, workspace, log, *files, verb="ingest"), flush=True)
         shutil.rmtree(sky.folder / "input")
+        forecast = version.vmduck("build", "-w", workspace, *_LAYOUT, "--dry-run")
+        print(forecast.splitlines()[-1], flush=True)
     if not sittings or sittings[-1]["killed"]:
-        options = workspace, folder / "stderr.log", "--set", "patch.layout=paper"
-        sittings.append(watched_build(version, *options, kill_after_s=60 * minutes))
+        sittings.append(watched_build(version, workspace, log, *_LAYOUT, kill_after_s=60 * minutes))
         record.write_text(json.dumps(sittings, indent=1))
     if sittings[-1]["killed"]:
         sys.exit("The build is not finished. Run this again to go on.")

@@ -54,10 +54,10 @@ class Usage:
             return []
 
 
-def watched_build(version, workspace, log, *options, kill_after_s=float("inf")):
+def watched_build(version, workspace, log, *options, kill_after_s=float("inf"), verb="build"):
     """Each line of the build's stderr is added to `log`, after the seconds since it started."""
     started = time.monotonic()
-    command = ["-m", "vmduck", "build", "-w", workspace, *options]
+    command = ["-m", "vmduck", verb, "-w", workspace, *options]
     process = version.start(*command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     writer = threading.Thread(target=_stamp, args=(process.stderr, log, started), daemon=True)
     writer.start()
@@ -78,7 +78,7 @@ def watched_build(version, workspace, log, *options, kill_after_s=float("inf")):
     if process.returncode and not killed:
         last = "\n".join(log.read_text(encoding="utf-8").splitlines()[-15:])
         sys.exit(
-            f"The build of {version.name} ended with {process.returncode}. From {log}:\n{last}"
+            f"The {verb} of {version.name} ended with {process.returncode}. From {log}:\n{last}"
         )
     disk = folder_bytes(workspace)
     # Samples miss a process's last moments, and the kernel's sum misses those nobody waited for.
