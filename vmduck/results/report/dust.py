@@ -5,8 +5,9 @@ from duckdb import DuckDBPyConnection
 from matplotlib.figure import Figure
 
 from vmduck.extinction import CELLS_A_DEGREE
-from vmduck.geometry import GreatCircle
-from vmduck.results.report.style import NARROW, WIDE, dress
+from vmduck.results.report.graticule import SkyFrame
+from vmduck.results.report.sky import map_sheet, patch_rims
+from vmduck.results.report.style import dress
 
 _MOST_CELLS = 60_000
 _CELLS = f"""
@@ -39,28 +40,21 @@ _CELLS = f"""
 
 
 def dust_figure(con: DuckDBPyConnection, radius: float, narrow: bool = False) -> Figure:
-    """In degrees from the mean patch, with east to the left as on the sky map."""
-    ((n_patches, *middle),) = con.sql("""
-        SELECT n, longitude(x, y), latitude(x, y, z) FROM (
-            SELECT count(*) AS n, avg(offset_x(ra, dec, 0, 0)) AS x, avg(offset_y(ra, dec, 0)) AS y,
-                avg(offset_z(ra, dec, 0, 0)) AS z
-            FROM patches
-        )
-    """).fetchall()
-    side = np.ceil(radius * CELLS_A_DEGREE * np.sqrt(np.pi * n_patches / _MOST_CELLS))
+    rims = patch_rims(con, radius)
+    side = np.ceil(radius * CELLS_A_DEGREE * np.sqrt(np.pi * len(rims) / _MOST_CELLS))
     cells = con.execute(_CELLS, {"side": side, "radius": radius}).fetchnumpy()
-    x, y = GreatCircle.centred_on(*middle).to_stream(cells["ra"], cells["dec"])
-    spans = [2 * max(np.abs(values).max(initial=0), radius) + 2 for values in (x, y)]
-
-    width = NARROW if narrow else WIDE
-    inches = min((width - 1.6) / spans[0], 3.6 / spans[1])  # for each degree
-    figure = Figure(figsize=(width, inches * spans[1] + 1.1), layout="compressed")
-    ax = figure.subplots()
+    frame = SkyFrame(*np.hstack(rims))
+    figure, box = map_sheet(frame, narrow)
+    ax, _ = frame.add_axes(figure, box)
+    inches = box[2] * figure.get_figwidth() / (frame.high - frame.low)[0]  # for each degree
     size = (1.7 * 72 * inches * side / CELLS_A_DEGREE) ** 2
     top = max(float(np.quantile(np.r_[cells["ebv"], 0], 0.99)), 0.05)
+    x, y = frame.points(cells["ra"], cells["dec"]).T
     dots = ax.scatter(x, y, size, cells["ebv"], marker="s", cmap="YlOrBr", vmin=0, vmax=top, lw=0)
     dots.set_rasterized(True)
-    ax.set(xlim=(spans[0] / 2, -spans[0] / 2), ylim=(-spans[1] / 2, spans[1] / 2), aspect="equal")
-    dress(ax, f"East of RA {middle[0] % 360:.0f}° [deg]", f"North of Dec {middle[1]:.0f}° [deg]")
-    figure.colorbar(dots, label="E(B − V)", extend="max", shrink=0.8)
+    inch = 1 / figure.get_figheight()
+    scale = figure.add_axes((0.35, 0.25 * inch, 0.45, 0.11 * inch))
+    figure.colorbar(dots, scale, orientation="horizontal", extend="max")
+    dress(scale)
+    scale.set_ylabel("E(B − V)", rotation=0, ha="right", va="center", labelpad=8)
     return figure

@@ -46,7 +46,7 @@ def sky_figure(
     searched = area.at(stars["ra"], stars["dec"]) > 0
     rims = patch_rims(con, area.radius)
     frame = SkyFrame(*mapped_points(stars, searched, list(paths.values()), rims))
-    figure, box = _sheet(frame, narrow)
+    figure, box = map_sheet(frame, narrow)
     ax, taken = frame.add_axes(figure, box)
 
     def draw(lines: list[np.ndarray], label: str, **style: Any) -> None:
@@ -105,8 +105,8 @@ def mapped_points(
     return ra, dec
 
 
-def _sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, Box]:
-    """A figure as tall as the map needs, and the map's box in it."""
+def map_sheet(frame: SkyFrame, narrow: bool) -> tuple[Figure, Box]:
+    """A figure as tall as the map needs, with room below for a key, and the map's box in it."""
     sheet, below, above = (NARROW, 1.4, 0.4) if narrow else (WIDE, 0.95, 0.4)
     if frame.ra_on_top:
         below, above = below - 0.35, above + 0.35
