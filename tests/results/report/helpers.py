@@ -11,8 +11,9 @@ HOSTILE = "</script><img src=x onerror=alert(1)> $$\\frac$$"
 
 
 def unpacked(page, key):
+    """Without the values of its columns."""
     text = page.split(f'id="data-{key}">')[1].split("<")[0]
-    return json.loads(zlib.decompress(base64.b64decode(text)))
+    return json.loads(zlib.decompress(base64.b64decode(text)).partition(b"\n")[0])
 
 
 def panel(figure, name):

@@ -8,6 +8,7 @@ import pytest
 import vmduck
 from tests.helpers import frame
 from tests.results.report.helpers import HOSTILE, replace
+from vmduck.results.report.explorer.packing import ids, numbers, packed
 from vmduck.results.report.page import render
 from vmduck.results.report.results import load_results
 
@@ -170,3 +171,16 @@ def test_the_page_fits_a_phone(visit):
     widths = page.eval_on_selector_all(".bk-Figure, img", "all => all.map((e) => e.clientWidth)")
     assert len(widths) > 10 and min(widths) > 300 and max(widths) <= 360
     assert page.evaluate("page.panels.plots.every((plot) => !plot.toolbar.gestures.pan.active)")
+
+
+def test_packed_columns_arrive_as_they_left(visit):
+    rng = np.random.default_rng(0)
+    exact = [-(2**63), 2**63 - 1, 0, -5, *rng.integers(-(2**63), 2**63, 300).tolist()]
+    columns = [[], [np.nan], [0, 0], [np.nan, -1.5, np.inf, 2, np.nan]]
+    columns += [rng.normal(0, 10.0**k, 500).tolist() for k in range(-3, 7)]
+    text = packed({"ids": ids(exact), "words": "a\nb φ", "columns": [*map(numbers, columns)]})
+    add = f"""document.body.innerHTML = '<p id="data-test">{text}</p>'; unpacked("test")"""
+    got = visit().evaluate(add)
+    assert got["ids"] == [str(one) for one in exact] and got["words"] == "a\nb φ"
+    for arrived, left in zip(got["columns"], columns, strict=True):
+        np.testing.assert_allclose(arrived, np.where(np.isinf(left), np.nan, left), 0, 5.01e-4)

@@ -11,7 +11,7 @@ from vmduck.results.report.results import load_results
 
 
 def area_of(ring):
-    x, y = np.array(ring["x"]), np.array(ring["y"])
+    x, y = ring["x"].values, ring["y"].values
     return abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2
 
 
@@ -24,7 +24,7 @@ def test_both_frames_show_the_whole_sky_with_the_same_searched_area(built):
     for name, frame, middle in (("equatorial", "icrs", 180), ("galactic", "galactic", 0)):
         assert data[name]["whole"]
         drawn, seen = data[name]["results"]["candidate-1"], places.transform_to(frame).spherical
-        x, y = (np.array([v for v in drawn[axis] if v is not None]) for axis in "xy")
+        x, y = (drawn[axis].values[np.isfinite(drawn[axis].values)] for axis in "xy")
         # Mollweide's projection, backwards.
         theta = np.arcsin(np.radians(y) / np.sqrt(2))
         latitude = np.degrees(np.arcsin((2 * theta + np.sin(2 * theta)) / np.pi))

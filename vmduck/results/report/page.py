@@ -33,7 +33,7 @@ _PACKAGES = (
     *("great-expectations", "matplotlib", "bokeh", "galstreams"),
 )
 _PICTURES = ("dust", "false-positives", "cuts", "losses")  # the figures that the page stores
-_FIELD_STARS = 300_000  # shared among all results, at about 25 bytes each
+_FIELD_STARS = 250_000  # shared among all results, at about 20 bytes each
 _LISTS = {
     "structures": "FROM wide_structures ORDER BY structure_id",
     "ingests": "SELECT * FROM ingests ORDER BY file",

@@ -33,7 +33,7 @@ def map_data(
     def in_frame(view: _View) -> dict[str, Any]:
         outlines = view.outlines(area)
         return {
-            "limits": numbers([view.frame.low, view.frame.high]),
+            "limits": [numbers(view.frame.low), numbers(view.frame.high)],
             "whole": not view.frame.local,
             "graticule": view.graticule(),
             "searched": outlines,

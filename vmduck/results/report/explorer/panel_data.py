@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vmduck.results.report.explorer.packing import numbers
+from vmduck.results.report.explorer.packing import ids, numbers
 from vmduck.results.report.hough import HoughSpace
 from vmduck.results.report.marks import Band, Histogram, Line, Mark, Panel, Points
 from vmduck.results.report.scene import Portrait
@@ -35,10 +35,10 @@ def panel_data(scene: Portrait, orbit: Sequence[Panel], n_field: int) -> Json:
 
 
 def _stars(stars: pd.DataFrame, decimals: dict[str, int]) -> Json:
-    """Ids are text, which JavaScript cannot round. In their order, they pack best."""
+    """In the order of their ids, they pack best."""
     stars = stars.sort_values("source_id")
     columns = {name: numbers(stars[name], places) for name, places in decimals.items()}
-    return columns | {"source_id": [str(one) for one in stars["source_id"].tolist()]}
+    return columns | {"source_id": ids(stars["source_id"])}
 
 
 def _panel(panel: Panel) -> Json:
@@ -81,5 +81,10 @@ def _glyphs(mark: Mark) -> Iterator[Json]:
 
 def _image(hough: HoughSpace) -> Json:
     top = max(float(np.nanmax(hough.values)), 1e-9)
-    levels = np.nan_to_num(np.round(_LEVELS * np.clip(hough.values / top, 0, 1)), nan=-1)
-    return {"levels": levels.astype(int).tolist(), "step": top / _LEVELS, "unit": hough.unit}
+    levels = numbers(_LEVELS * np.clip(hough.values / top, 0, 1), 0)
+    return {
+        "levels": levels,
+        "shape": hough.values.shape,
+        "step": top / _LEVELS,
+        "unit": hough.unit,
+    }

@@ -53,9 +53,9 @@ function addMarks(plot, panel) {
   return plot;
 }
 
-function addImage(plot, { image: { levels, step, unit }, x_range: [left, right], y_range: [low, high] }) {
-  const values = levels.flat().map((level) => (level < 0 ? NaN : level * step));
-  const image = [Bokeh.require("core/util/ndarray").ndarray(values, { dtype: "float32", shape: [levels.length, levels[0].length] })];
+function addImage(plot, { image: { levels, shape, step, unit }, x_range: [left, right], y_range: [low, high] }) {
+  const values = levels.map((level) => level * step);
+  const image = [Bokeh.require("core/util/ndarray").ndarray(values, { dtype: "float32", shape })];
   const color_mapper = new Bokeh.LinearColorMapper({ palette: Bokeh.Palettes.Magma256, low: 0, nan_color: "#e4e7eb" });
   const source = new Bokeh.ColumnDataSource({ data: { image } });
   plot.image({ ...fields("image"), x: left, y: low, dw: right - left, dh: high - low, color_mapper, source });
