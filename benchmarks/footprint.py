@@ -15,10 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
-from common import measured
+from common import measured, show
+from owners import SIGNIFICANT_MEMBERS, owners
 from playwright.sync_api import sync_playwright
 from sky_report import report
-from sky_scores import scores
+from sky_scores import DWARF, LIKELY, THIN, scores
 from sky_stars import simulated_footprint
 from sky_usage import watched_build
 from sky_versions import this_version
@@ -32,13 +33,28 @@ AFTERWARDS = {
     "report": ["report"],
 }
 _LAYOUT = "--set", "patch.layout=paper"
-_SEARCHED = """
-    SELECT DISTINCT source_id FROM truth JOIN stars USING (source_id), patches
-    WHERE angular_separation(stars.ra, stars.dec, patches.ra, patches.dec) < 10
+_SEARCHED = f"""
+    SELECT DISTINCT source_id FROM (FROM truth WHERE kind IN {(*THIN, DWARF)})
+    JOIN own USING (source_id), patches
+    WHERE angular_separation(own.ra, own.dec, patches.ra, patches.dec) < 10
 """
 _EXPECTED = """
     SELECT 'candidates', max(expected_false) FROM candidates
     UNION ALL SELECT 'streams', max(expected_false) FROM streams WHERE significant
+"""
+_UNOWNED = f"""
+    SELECT
+        "table", round(significance, 1) AS significance, round(expected_false, 3) AS expected,
+        round(ra) AS ra, round(dec) AS dec, members, round(real_share, 2) AS real_share,
+        name AS most_from
+    FROM (
+        SELECT 'candidates' AS "table", * FROM candidates
+        LEFT JOIN ({owners(LIKELY)}) ON id = candidate_id
+        UNION ALL BY NAME
+        SELECT 'streams' AS "table", sigma AS significance, * FROM streams
+        LEFT JOIN ({owners(SIGNIFICANT_MEMBERS)}) ON id = stream_id WHERE significant
+    )
+    WHERE owned IS NOT true ORDER BY 1, 2 DESC
 """
 
 
@@ -85,11 +101,13 @@ def measure(root, seed, minutes):
     with vmduck.connect(workspace) as con:
         con.read_parquet(str(sky.folder / "truth.parquet")).create("truth")
         own = con.sql("SELECT source_id, ra, dec FROM stars SEMI JOIN truth USING (source_id)")
-        pq.write_table(own.to_arrow_table(), folder / "tables" / "stars.parquet")
+        con.register("own", own := own.to_arrow_table())
+        pq.write_table(own, folder / "tables" / "stars.parquet")
         found = scores(sky, folder, searched=con.sql(_SEARCHED).to_arrow_table())
-        expected = con.sql(_EXPECTED).fetchall()
-    report([{version.name: {"sky": sky.folder.name, "build": build, "scores": found}}])
-    print_rows(["table", "expected_false of its weakest row"], expected)
+        report([{version.name: {"sky": sky.folder.name, "build": build, "scores": found}}])
+        print_rows(["table", "expected_false of its weakest row"], con.sql(_EXPECTED).fetchall())
+        print("\nRows that belong to nothing in the truth")
+        show(con, _UNOWNED)
 
     costs = [(name, *measured(*words, "-w", workspace)) for name, words in AFTERWARDS.items()]
     rows = [(name, round(s), round(s / build["seconds"], 3), round(gb, 1)) for name, s, gb in costs]

@@ -9,7 +9,7 @@ from vmduck.geometry import unit_vectors
 THIN, DWARF = ("stream", "cluster_debris"), "dwarf_debris"
 G_EDGES, PROBABILITY_EDGES = (17, 19, 20.2), (0.2, 0.5, 0.7, 0.9)
 
-_LIKELY = "SELECT candidate_id AS id, source_id FROM candidate_members WHERE probability > 0.5"
+LIKELY = "SELECT candidate_id AS id, source_id FROM candidate_members WHERE probability > 0.5"
 _TRUE = f"""
     SELECT name, kind, count(*) AS stars FROM truth SEMI JOIN searched USING (source_id)
     WHERE kind IN {(*THIN, DWARF)}
@@ -25,7 +25,7 @@ _ROWS = """
     ORDER BY significance DESC, id
 """
 _CANDIDATES = _ROWS.format(
-    rows="SELECT candidate_id AS id, ra, dec, significance FROM candidates", owners=owners(_LIKELY)
+    rows="SELECT candidate_id AS id, ra, dec, significance FROM candidates", owners=owners(LIKELY)
 )
 _STREAMS = _ROWS.format(
     rows="SELECT stream_id AS id, ra, dec, sigma AS significance FROM streams WHERE significant",
@@ -39,18 +39,18 @@ _PROBABILITIES = f"""
         {" + ".join(f"(probability > {edge})::INTEGER" for edge in PROBABILITY_EDGES)} AS p_bin,
         count(*) AS stars, sum(probability) AS stated,
         count(*) FILTER (truth.name = owner.name) AS members
-    FROM candidate_members JOIN ({owners(_LIKELY)}) AS owner ON candidate_id = id
+    FROM candidate_members JOIN ({owners(LIKELY)}) AS owner ON candidate_id = id
     LEFT JOIN truth USING (source_id)
     WHERE owned AND owner.kind IN {THIN} AND g_mag IS NOT NULL
     GROUP BY ALL
 """
 _SWELLING = f"""
     SELECT name, n_stars / (SELECT count(*) FROM truth WHERE name = owner.name) AS ratio
-    FROM candidates JOIN ({owners(_LIKELY)}) AS owner ON candidate_id = id
+    FROM candidates JOIN ({owners(LIKELY)}) AS owner ON candidate_id = id
     WHERE owned AND kind IN {(*THIN, DWARF)}
 """
 # The best row of each dwarf, in either table, with the track of its fit and the dwarf's own stars.
-_FITTED = _LIKELY.replace("candidate_members", "fitted_members")
+_FITTED = LIKELY.replace("candidate_members", "fitted_members")
 _DWARFS = f"""
     WITH listed AS (
         SELECT candidate_id AS id, width FROM candidates
