@@ -55,6 +55,13 @@ def test_the_distance_is_the_true_one_and_every_member_has_a_prediction(fitted):
     assert n == predicted and not used
 
 
+@pytest.mark.slow
+def test_workers_give_the_same_orbits(own, fitted):
+    vmduck.build(own, settings={"orbit.fit": False})
+    assert "candidate_orbits" in vmduck.build(own, settings={"orbit.fit": True}, workers=2).made
+    assert helpers.published(own) == helpers.published(fitted)
+
+
 def test_spectra_confirm_it_and_builds_keep_all_fresh(own, cli, tmp_path):
     stars = frame(own, f"{LIKELY} ORDER BY source_id LIMIT 12")
     rv = stars.predicted_rv + 10 + 300 * (stars.index == 0)

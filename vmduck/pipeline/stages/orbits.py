@@ -1,11 +1,12 @@
 """Give each candidate a distance and an orbit, once the user has asked for them."""
 
-from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
+from vmduck.pipeline import costs
 from vmduck.pipeline.stages import orbit_tables as tables
 from vmduck.pipeline.stages.arrays import floats, groups
 from vmduck.pipeline.stages.orbit_inputs import (
@@ -20,6 +21,7 @@ from vmduck.warehouse.table import Run, Table
 if TYPE_CHECKING:
     from vmduck.dynamics.members import Members
     from vmduck.dynamics.orbit import Orbit
+    from vmduck.dynamics.relations import Mark
     from vmduck.dynamics.satellites import Satellite
 
 _CANDIDATES = MEMBERS.format(
@@ -97,30 +99,37 @@ def candidate_orbits(
     known: pa.Table,
     objects: pa.Table,
 ) -> list[Columns]:
+    phi1 = {number: floats(own, "phi1")[:, 0] for number, own in groups(points, "candidate_id")}
+    stars = dict(groups(members, "candidate_id"))
+    # A slice would take all the members with it to a worker.
+    work = [(own.take(np.arange(len(own))), phi1[number]) for number, own in stars.items()]
+    run.revise(seconds := costs.OF_ORBIT * len(work))
+    fit, fits = partial(_fit, run.settings["orbit.potential"]), {}
+    for k, found in run.spread(fit, work, seconds):
+        fits[k] = found
+        run.progress(0.8 * len(fits) / len(work))
     made: list[list[Piece]] = [[] for _ in _FITTED]
     orbits: dict[int, Orbit] = {}
-    phi1 = {number: floats(own, "phi1")[:, 0] for number, own in groups(points, "candidate_id")}
-    for done, (number, stars, own) in enumerate(members_by_candidate(members), start=1):
-        orbit, pieces = _fit(stars, own, phi1[number], run.settings["orbit.potential"])
+    for k, number in enumerate(stars):
+        orbit, pieces = fits[k]
         for table, piece in zip(made, pieces, strict=True):
             table += [{"candidate_id": number, **piece}] if piece else []
         orbits |= {number: orbit} if orbit else {}
-        run.progress(0.9 * done / names.num_rows)
     designations = dict(zip(*names.to_pydict().values(), strict=True))
-    relations = _relations(orbits, designations, known, listed_satellites(objects, run.note))
-    related = _filled(tables.ORBIT_RELATIONS, list(relations))
+    relations = _relations(run, orbits, designations, known, listed_satellites(objects, run.note))
+    related = _filled(tables.ORBIT_RELATIONS, relations)
     return [*(_filled(table, own) for table, own in zip(_FITTED, made, strict=True)), related]
 
 
-def _fit(
-    stars: "Members", rows: pa.Table, phi1: np.ndarray, potential: str
-) -> tuple["Orbit | None", list[Piece]]:
+def _fit(potential: str, work: tuple[pa.Table, np.ndarray]) -> tuple["Orbit | None", list[Piece]]:
     """The orbit if it can be trusted, and this candidate's part of each of `_FITTED`."""
     from vmduck.dynamics.describing import described, predictions, sky_path, track_points
     from vmduck.dynamics.fitting import Velocities
     from vmduck.dynamics.members import Outline
     from vmduck.dynamics.orbit import Orbit, obstacle
 
+    rows, phi1 = work
+    stars = as_members(rows)
     reason, orbit = _CLUMP if rows["is_clump"][0].as_py() else obstacle(stars), None
     if not reason:
         fit = Orbit.fitted(Outline.of(stars), potential)
@@ -166,11 +175,15 @@ def _spectra(rows: pa.Table, orbit: "Orbit | None") -> tuple[Piece, np.ndarray]:
 
 
 def _relations(
-    orbits: dict[int, "Orbit"], names: dict[int, str], known: pa.Table, listed: list["Satellite"]
-) -> Iterator[Piece]:
+    run: Run,
+    orbits: dict[int, "Orbit"],
+    names: dict[int, str],
+    known: pa.Table,
+    listed: list["Satellite"],
+) -> list[Piece]:
     if not orbits:
-        return
-    from vmduck.dynamics.relations import MYR, STEPS, Mark, passage, satellites_of
+        return []
+    from vmduck.dynamics.relations import Mark
 
     marks = [("candidate", names[number], Mark.of_orbit(orbit)) for number, orbit in orbits.items()]
     for name, track in known.to_pandas().groupby("name"):
@@ -181,16 +194,26 @@ def _relations(
             if len(near := track[(track["along"] - middle).abs() < _MARK_REACH]) > 2:
                 points = near[["ra", "dec", "pmra", "pmdec"]].to_numpy()
                 marks.append(("known track", name, Mark.of_track(points, near["width"].iloc[0])))
-    for number, orbit in orbits.items():
-        found, paths = satellites_of(orbit, listed), orbit.paths(MYR, STEPS)
-        best: dict[tuple, tuple] = {}
-        for kind, name, mark in marks:
-            if (kind, name) != ("candidate", names[number]) and (hit := passage(mark, paths)):
-                found.append((kind, name, *hit))
-        for kind, name, misfit, myr in sorted(found, key=lambda one: one[2]):
-            best.setdefault((kind, name), (number, kind, name, misfit, abs(myr)))
-        columns = [column.name for column in tables.ORBIT_RELATIONS.columns]
-        yield from (dict(zip(columns, row, strict=True)) for row in best.values())
+    work = [(number, names[number], orbit) for number, orbit in orbits.items()]
+    found = run.spread(partial(_relatives, marks, listed), work, 0.0)
+    return [row for _, rows in found for row in rows]
+
+
+def _relatives(
+    marks: list[tuple[str, str, "Mark"]], listed: list["Satellite"], work: tuple[int, str, "Orbit"]
+) -> list[Piece]:
+    from vmduck.dynamics.relations import MYR, STEPS, passage, satellites_of
+
+    number, own_name, orbit = work
+    found, paths = satellites_of(orbit, listed), orbit.paths(MYR, STEPS)
+    best: dict[tuple, tuple] = {}
+    for kind, name, mark in marks:
+        if (kind, name) != ("candidate", own_name) and (hit := passage(mark, paths)):
+            found.append((kind, name, *hit))
+    for kind, name, misfit, myr in sorted(found, key=lambda one: one[2]):
+        best.setdefault((kind, name), (number, kind, name, misfit, abs(myr)))
+    columns = [column.name for column in tables.ORBIT_RELATIONS.columns]
+    return [dict(zip(columns, row, strict=True)) for row in best.values()]
 
 
 def _with_errors(measures: dict[str, tuple[float, float]]) -> Piece:
