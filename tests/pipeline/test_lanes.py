@@ -12,6 +12,7 @@ import vmduck
 from tests.helpers import frame
 from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.graph import open_snapshot
+from vmduck.pipeline.stages import searched_cells
 from vmduck.pipeline.stages.lanes import AllStars, Dust
 from vmduck.pipeline.stages.searched_cells import SearchedStars
 from vmduck.pipeline.stages.tile_tables import LOT
@@ -89,6 +90,19 @@ def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_
     assert wanted.sum() < n_read < 2.3 * wanted.sum() < len(stars)
     from_scratch = replace(read, paths=["not needed again"] * len(read.paths))(lane)
     np.testing.assert_equal(vars(from_scratch), vars(found))
+
+
+def test_cells_that_share_slots_give_the_same_stars_in_bounded_room(built, tmp_path, monkeypatch):
+    snapshot = open_snapshot(built)
+    stored = files(snapshot, snapshot.parts["searched_stars"].items())
+    room = snapshot.parts_of("searched_stars")[0].rows // 8
+    monkeypatch.setattr(searched_cells, "_SCRATCH_STARS", room)
+    plain, shared = SearchedStars.of(stored), SearchedStars.of(stored, tmp_path)
+    for pole in (20, 68), (90, 0), (20, 68):
+        lane, _ = lane_and_mask(GreatCircle((0, -20), pole), [0], [0])
+        np.testing.assert_equal(vars(shared(lane)), vars(plain(lane)))
+    sizes = [len(np.load(slot)["source_id"]) for slot in tmp_path.iterdir()]
+    assert 0 < sum(sizes) - max(sizes) <= room
 
 
 @pytest.mark.parametrize("step", [1, 128, 2**35, -977])

@@ -165,7 +165,9 @@ class _Patch:
     def _tight_motions(self) -> Iterator[str]:
         spans = (f"quantile_cont({pm}, 0.999) - quantile_cont({pm}, 0.001)" for pm in _MOTIONS)
         widest = f"greatest({', '.join(spans)})"
-        if self._one(widest, "patch_stars", f"LIMIT {_SCREENED_STARS}")[0] >= _TIGHT_SPAN:
+        self._show("patch_members")
+        first = f"SEMI JOIN (FROM patch_members LIMIT {_SCREENED_STARS}) USING (source_id)"
+        if (self._one(widest, "stars", first)[0] or 0) >= _TIGHT_SPAN:
             return
         if (span := self._one(widest, "patch_stars")[0]) < _TIGHT_SPAN:
             yield (

@@ -16,6 +16,7 @@ from vmduck.search.tracks.model.stars import Lane, Stars
 from vmduck.warehouse.table import File
 
 _AS_STORED = np.float32
+_SCRATCH_STARS = 25_000_000  # at 92 bytes each
 _CELL_RADIUS_DEG = float(healpy.max_pixrad(CELL_NSIDE, degrees=True))
 
 
@@ -25,10 +26,11 @@ class SearchedStars:
 
     Dozens of fits read each cell, and decoding it takes longer than they do. So its arrays are kept
     in `scratch`, where all workers find them and the system caches what its memory allows.
+    On a large sky, a few cells of like size take turns in one slot there, which bounds the disk.
     """
 
     paths: Sequence[str]
-    groups: np.ndarray  # (n, 3) of each row group: its file, its place there, and its cell
+    groups: np.ndarray  # (n, 4) of each row group: its file, its place there, its cell and slot
     scratch: Path | None
 
     @classmethod
@@ -40,11 +42,13 @@ class SearchedStars:
                 for place in range(file.num_row_groups):
                     group = file.metadata.row_group(place)
                     if group.column(usable).statistics.min:
-                        groups.append((k, place, group.column(cell).statistics.min))
-        return cls(paths, np.array(groups, np.int32).reshape(-1, 3), scratch)
+                        groups.append((k, place, group.column(cell).statistics.min, group.num_rows))
+        *where, sizes = np.array(groups, np.int64).reshape(-1, 4).T
+        slots = sizes.argsort().argsort() // (sizes.sum() // _SCRATCH_STARS + 1)
+        return cls(paths, np.column_stack([*where, slots]), scratch)
 
     def __call__(self, lane: Lane) -> Stars:
-        cells = (self._cell(k, place) for k, place, _ in self._along(lane).tolist())
+        cells = (self._cell(k, place, slot) for k, place, _, slot in self._along(lane).tolist())
         parts = [cell.take(lane.holds(cell.direction)) for cell in cells]
         return Stars.joined([Stars.none(), *parts], _AS_STORED)
 
@@ -58,22 +62,20 @@ class SearchedStars:
         near = middles @ unit_vectors(ra, dec).T > np.cos(np.radians(reach + _CELL_RADIUS_DEG))
         return self.groups[near.any(axis=1)]
 
-    def _cell(self, file: int, group: int) -> Stars:
-        kept = self.scratch and self.scratch / f"cell-{file}-{group}.npy"
-        if kept and kept.exists():
-            record = np.load(kept)
+    def _cell(self, file: int, group: int, slot: int) -> Stars:
+        kept = self.scratch and self.scratch / f"slot-{slot}.npy"
+        if kept and kept.exists() and (record := np.load(kept))["group"].tolist() == [file, group]:
             return Stars(*(record[f.name] for f in fields(Stars)))
         with pq.ParquetFile(self.paths[file]) as parquet:
             rows = parquet.read_row_group(group, use_threads=False)
         stars = Stars.joined([as_stars(rows, rows)], _AS_STORED)
         if kept:
-            _save(stars, kept)
+            _save(vars(stars) | {"group": np.array([file, group])}, kept)
         return stars
 
 
-def _save(stars: Stars, path: Path) -> None:
+def _save(columns: Mapping[str, np.ndarray], path: Path) -> None:
     """As one record of arrays. It appears whole, as another worker may be looking for it."""
-    columns = vars(stars)
     layout = np.dtype([(name, own.dtype, own.shape) for name, own in columns.items()], align=True)
     draft = path.with_stem(uuid.uuid4().hex)
     np.save(draft, np.array(tuple(columns.values()), layout))
