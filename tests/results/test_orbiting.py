@@ -56,7 +56,8 @@ def test_the_distance_is_the_true_one_and_every_member_has_a_prediction(fitted):
 
 
 @pytest.mark.slow
-def test_workers_give_the_same_orbits(own, fitted):
+def test_workers_give_the_same_orbits(own, fitted, monkeypatch):
+    monkeypatch.setattr("vmduck.dynamics.orbit.obstacle", lambda _: "Fitted in this process.")
     vmduck.build(own, settings={"orbit.fit": False})
     assert "candidate_orbits" in vmduck.build(own, settings={"orbit.fit": True}, workers=2).made
     assert helpers.published(own) == helpers.published(fitted)

@@ -20,20 +20,19 @@ from vmduck.warehouse.workspace import Workspace
 
 
 def run_sky(workers: Workers, sky: Task) -> Outcome:
-    """Pause after the fits, which are the workers' last work. The caller holds the lock."""
+    """Pause after the fits, to name them. The caller holds the lock."""
     job, reporter = workers.job, workers.reporter
     shared = replace(job, hardware=replace(job.hardware, spread=workers.spread))
     graph = job.load_graph(job.workspace)
     if candidate_names not in graph.needed_for(job.targets):
         return shared.run(sky, reporter)
     fits = replace(shared, targets=tuple(candidate_names.inputs)).run(sky, reporter)
-    workers.close()
     if fits.error:
         return fits
     _record(job.workspace, graph)
     stored = job.workspace.manifest().sources
     names = {table.name: stored.get(table.name, []) for table in KEPT}
-    rest = job.run(replace(sky, sources={**sky.sources, **names}), reporter)
+    rest = shared.run(replace(sky, sources={**sky.sources, **names}), reporter)
     return replace(rest, made=fits.made + rest.made)
 
 
