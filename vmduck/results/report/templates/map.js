@@ -3,6 +3,7 @@ const LABEL_COLOURS = { known: "#0072b2", extension: "#56b4e9", "position-only":
 const NO_VALUE = "#7b8490", STREAM_COLOUR = "#d55e00";
 const GRID_STEPS = [1, 2, 5, 10, 15, 30, 60]; // deg
 const MOST_NAMES = 40;
+const ROOMY = 60; // results: more are drawn thinner
 
 // A colour for each candidate, and the entries of a key to them: [words, CSS of the sample].
 function colouring(by) {
@@ -126,10 +127,11 @@ class SkyMap {
     for (const name of ["searched", "known", "objects"]) this.layers[name].visible = form[name].checked;
     const [colourOf, key] = colouring(form.colour.value);
     const styles = { candidate: [2.5, 1], stream: [6, 0.35], weak: [1.5, 0.4] };
-    this.shown = filtered(form).map((row) => ({
+    const rows = filtered(form), weight = Math.max(Math.min(Math.sqrt(ROOMY / rows.length), 1), 0.5);
+    this.shown = rows.map((row) => ({
       ...row, ...frame.results[row.key], significance: (+row.significance).toFixed(1),
       line_color: row.layer === "candidate" ? colourOf(row) : STREAM_COLOUR,
-      line_width: styles[row.layer][0] + 3 * (row.key === this.opened), line_alpha: styles[row.layer][1],
+      line_width: weight * styles[row.layer][0] + 3 * (row.key === this.opened), line_alpha: styles[row.layer][1],
     }));
     const columns = ["key", "about", "significance", "line_color", "line_width", "line_alpha"];
     this.fill("results", columnsOf(this.shown.toReversed(), ...columns));
