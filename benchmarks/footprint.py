@@ -1,6 +1,6 @@
 """Take the paper's whole footprint, simulated, through the commands that a user would run.
 
-    python benchmarks/footprint.py --keep DIR [--seed N] [--minutes N]
+    python benchmarks/footprint.py --keep DIR [--seed N] [--minutes N] [--set KEY=VALUE]...
 
 The sky is that of `sky.py`, in all 163 patches. It needs Galstreams, Chromium and 45 GB of disk.
 `--minutes` kills the build after that long. Another run goes on from there, and adds up the costs.
@@ -58,7 +58,7 @@ _UNOWNED = f"""
 """
 
 
-def built(version, sky, folder, minutes):
+def built(version, sky, folder, minutes, settings):
     """The costs of all the sittings of the build."""
     record, workspace, log = folder / "sittings.json", folder / "workspace", folder / "stderr.log"
     sittings = json.loads(record.read_text()) if record.exists() else []
@@ -68,7 +68,8 @@ def built(version, sky, folder, minutes):
         forecast = version.vmduck("build", "-w", workspace, *_LAYOUT, "--dry-run")
         print(forecast.splitlines()[-1], flush=True)
     if not sittings or sittings[-1]["killed"]:
-        sittings.append(watched_build(version, workspace, log, *_LAYOUT, kill_after_s=60 * minutes))
+        options = [*_LAYOUT, *(f"--set={one}" for one in settings)]
+        sittings.append(watched_build(version, workspace, log, *options, kill_after_s=60 * minutes))
         record.write_text(json.dumps(sittings, indent=1))
     if sittings[-1]["killed"]:
         sys.exit("The build is not finished. Run this again to go on.")
@@ -89,10 +90,10 @@ def seconds_to_use(page):
     return np.diff(times)
 
 
-def measure(root, seed, minutes):
+def measure(root, seed, minutes, settings):
     version, sky = this_version(), simulated_footprint(root / "skies", seed)
     (folder := root / sky.folder.name).mkdir(exist_ok=True)
-    build, workspace = built(version, sky, folder, minutes), folder / "workspace"
+    build, workspace = built(version, sky, folder, minutes, settings), folder / "workspace"
     status = json.loads(version.vmduck("status", "-w", workspace, "--format", "json"))
     build |= {"commit": version.commit(), "stages": {r["table"]: r["seconds"] for r in status}}
     version.output(
@@ -122,5 +123,6 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=Path, metavar="DIR", required=True)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--minutes", type=float, default=np.inf)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()
-    measure(args.keep.resolve(), args.seed, args.minutes)
+    measure(args.keep.resolve(), args.seed, args.minutes, args.set)
