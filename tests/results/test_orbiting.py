@@ -1,6 +1,7 @@
 """`vmduck orbits` and `vmduck observing-list`, on a simulated stream that follows an orbit."""
 
 import shutil
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.xdist_group("orbits")
 CENTRE = (150.0, 38.0)
 SHAPE = {"width": 0.15, "distance": 8, "n_stars": 400, "speed": 12, "within": 1}
 STREAM = random_stream(np.random.default_rng(3), *CENTRE, **SHAPE)
+SETTINGS = helpers.QUICK | {"search.min_stars": 999_999, "growth.all_stars_above": 1000}
 LIKELY = """FROM candidate_members JOIN member_predictions USING (candidate_id, source_id)
     WHERE probability > 0.9"""
 
@@ -27,8 +29,7 @@ LIKELY = """FROM candidate_members JOIN member_predictions USING (candidate_id, 
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("orbits") / "ra=5 b\\s*"
     sky = mock_sky([(*CENTRE, 11.0)], seed=3, streams=[STREAM], density=0.03, release="dr3")
-    settings = helpers.QUICK | {"search.min_stars": 999_999, "growth.all_stars_above": 1000}
-    vmduck.build(folder, sky.stars, patches=[CENTRE], settings=settings)
+    vmduck.build(folder, sky.stars, patches=[CENTRE], settings=SETTINGS)
     assert rows(folder, "SELECT count(*) FROM candidate_orbits") == [(0,)]
     assert "Orbits in PriceWhelan17" in str(vmduck.orbits(folder))
     return folder
@@ -56,11 +57,18 @@ def test_the_distance_is_the_true_one_and_every_member_has_a_prediction(fitted):
 
 
 @pytest.mark.slow
-def test_workers_give_the_same_orbits(own, fitted, monkeypatch):
+def test_workers_give_the_same_orbits(tmp_path, monkeypatch):
+    """A lone candidate is never sent to a worker."""
+    other = replace(random_stream(np.random.default_rng(5), *CENTRE, **SHAPE), name="other")
+    sky = mock_sky([(*CENTRE, 11.0)], seed=3, streams=[STREAM, other], density=0.03, release="dr3")
+    here, there = tmp_path / "here", tmp_path / "there"
+    vmduck.build(here, sky.stars, patches=[CENTRE], settings=SETTINGS)
+    shutil.copytree(here, there)
+    vmduck.orbits(here)
+    assert rows(here, "SELECT count(distance) >= 2 FROM candidate_orbits") == [(True,)]
     monkeypatch.setattr("vmduck.dynamics.orbit.obstacle", lambda _: "Fitted in this process.")
-    vmduck.build(own, settings={"orbit.fit": False})
-    assert "candidate_orbits" in vmduck.build(own, settings={"orbit.fit": True}, workers=2).made
-    assert helpers.published(own) == helpers.published(fitted)
+    vmduck.build(there, settings={"orbit.fit": True}, workers=2)
+    assert helpers.published(there) == helpers.published(here)
 
 
 def test_spectra_confirm_it_and_builds_keep_all_fresh(own, cli, tmp_path):
