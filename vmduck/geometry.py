@@ -28,7 +28,8 @@ KM_S = 4.740470  # at 1 kpc and 1 mas/yr
 def unit_vectors(ra: ArrayLike, dec: ArrayLike) -> np.ndarray:
     """(..., 3) Cartesian directions."""
     lon, lat = _radians(ra, dec)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    across = np.cos(lat)
+    return np.stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def to_radec(vectors: ArrayLike) -> Pair:

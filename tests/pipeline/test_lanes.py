@@ -19,6 +19,8 @@ from vmduck.pipeline.stages.tile_tables import LOT
 from vmduck.search.tracks.model.stars import ALONG, Lane
 from vmduck.warehouse.table import File
 
+STAR_BYTES = 92  # in a cached cell
+
 
 def files(snapshot, parts):
     return {k: File(str(snapshot.workspace.folder / p.file), p.meta) for k, p in parts}
@@ -86,7 +88,7 @@ def test_the_searched_stars_of_a_lane_come_with_their_background_from_its_cells_
     assert sorted(zip(found.source_id, found.pm_density, strict=True)) == sorted(
         zip(stars.source_id[wanted], stars.pm_density[wanted], strict=True)
     )
-    n_read = sum(len(np.load(cell)["source_id"]) for cell in tmp_path.iterdir())
+    n_read = sum(cell.stat().st_size // STAR_BYTES for cell in tmp_path.iterdir())
     assert wanted.sum() < n_read < 2.3 * wanted.sum() < len(stars)
     from_scratch = replace(read, paths=["not needed again"] * len(read.paths))(lane)
     np.testing.assert_equal(vars(from_scratch), vars(found))
@@ -101,7 +103,7 @@ def test_cells_that_share_slots_give_the_same_stars_in_bounded_room(built, tmp_p
     for pole in (20, 68), (90, 0), (20, 68):
         lane, _ = lane_and_mask(GreatCircle((0, -20), pole), [0], [0])
         np.testing.assert_equal(vars(shared(lane)), vars(plain(lane)))
-    sizes = [len(np.load(slot)["source_id"]) for slot in tmp_path.iterdir()]
+    sizes = [slot.stat().st_size // STAR_BYTES for slot in tmp_path.iterdir()]
     assert 0 < sum(sizes) - max(sizes) <= room
 
 

@@ -19,7 +19,8 @@ from vmduck.geometry import GreatCircle, to_radec, unit_vectors
 from vmduck.pipeline.stages.arrays import floats
 from vmduck.pipeline.stages.star_arrays import as_stars, directions
 from vmduck.pipeline.stages.tile_tables import LOT
-from vmduck.search.tracks.model.stars import Lane, Stars, frame_angles
+from vmduck.search.tracks.model.angles import frame_angles
+from vmduck.search.tracks.model.stars import Lane, Stars
 from vmduck.search.tracks.whole.selection import Wanted
 from vmduck.warehouse.progress_bar import hide_progress_bar
 from vmduck.warehouse.table import File, read_files
@@ -112,10 +113,11 @@ class AllStars:
                 given |= dict(zip(_MOTIONS, wanted.motions(stretch.steps(1.0)), strict=True))
                 for batch in self._around(con, stretch.cones(1.0), given):
                     rows = pa.table(batch)
-                    rows = rows.take(stretch.holds(directions(rows)))
+                    inside = stretch.holds(direction := directions(rows))
+                    rows = rows.take(inside)
                     if (n := n + rows.num_rows) > _MOST_STARS:
                         return parts[0], chances[0]
-                    rows = rows.append_column("map_ebv", pa.array(self.dust.at(directions(rows))))
+                    rows = rows.append_column("map_ebv", pa.array(self.dust.at(direction[inside])))
                     parts.append(as_stars(rows, expected=wanted.parallax))
                     chances.append(rows["chance"].to_numpy())
         stars = Stars.joined(parts)

@@ -2,7 +2,10 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from math import prod
 from pathlib import Path
 
 import healpy
@@ -16,7 +19,8 @@ from vmduck.search.tracks.model.stars import Lane, Stars
 from vmduck.warehouse.table import File
 
 _AS_STORED = np.float32
-_SCRATCH_STARS = 25_000_000  # at 92 bytes each
+_NO_STARS = Stars.joined([Stars.none()], _AS_STORED)
+_SCRATCH_STARS = 20_000_000  # at 92 bytes each
 _CELL_RADIUS_DEG = float(healpy.max_pixrad(CELL_NSIDE, degrees=True))
 
 
@@ -44,13 +48,13 @@ class SearchedStars:
                     if group.column(usable).statistics.min:
                         groups.append((k, place, group.column(cell).statistics.min, group.num_rows))
         *where, sizes = np.array(groups, np.int64).reshape(-1, 4).T
-        slots = sizes.argsort().argsort() // (sizes.sum() // _SCRATCH_STARS + 1)
+        slots = sizes.argsort().argsort() * _SCRATCH_STARS // max(sizes.sum(), _SCRATCH_STARS)
         return cls(paths, np.column_stack([*where, slots]), scratch)
 
     def __call__(self, lane: Lane) -> Stars:
         cells = (self._cell(k, place, slot) for k, place, _, slot in self._along(lane).tolist())
         parts = [cell.take(lane.holds(cell.direction)) for cell in cells]
-        return Stars.joined([Stars.none(), *parts], _AS_STORED)
+        return Stars.joined([_NO_STARS, *parts], _AS_STORED)
 
     def sources(self, lane: Lane) -> list[str]:
         """What a lane's stars depend on. A file's name changes with its contents."""
@@ -63,20 +67,36 @@ class SearchedStars:
         return self.groups[near.any(axis=1)]
 
     def _cell(self, file: int, group: int, slot: int) -> Stars:
-        kept = self.scratch and self.scratch / f"slot-{slot}.npy"
-        if kept and kept.exists() and (record := np.load(kept))["group"].tolist() == [file, group]:
-            return Stars(*(record[f.name] for f in fields(Stars)))
-        with pq.ParquetFile(self.paths[file]) as parquet:
+        kept, name = self.scratch and self.scratch / f"slot-{slot}", np.array([file, group])
+        if kept and (stars := _load(kept, name)):
+            return stars
+        with pq.ParquetFile(self.paths[file], metadata=_metadata(self.paths[file])) as parquet:
             rows = parquet.read_row_group(group, use_threads=False)
         stars = Stars.joined([as_stars(rows, rows)], _AS_STORED)
         if kept:
-            _save(vars(stars) | {"group": np.array([file, group])}, kept)
+            _save(kept, name, stars)
         return stars
 
 
-def _save(columns: Mapping[str, np.ndarray], path: Path) -> None:
-    """As one record of arrays. It appears whole, as another worker may be looking for it."""
-    layout = np.dtype([(name, own.dtype, own.shape) for name, own in columns.items()], align=True)
-    draft = path.with_stem(uuid.uuid4().hex)
-    np.save(draft, np.array(tuple(columns.values()), layout))
-    draft.replace(path)
+@lru_cache(16)
+def _metadata(path: str) -> pq.FileMetaData:
+    return pq.read_metadata(path)
+
+
+def _save(slot: Path, name: np.ndarray, stars: Stars) -> None:
+    """It appears whole, as another worker may be looking for it."""
+    draft = slot.with_name(uuid.uuid4().hex)
+    with draft.open("wb") as file:
+        for values in (name, np.array([len(stars)]), *vars(stars).values()):
+            values.tofile(file)
+    slot.unlink(missing_ok=True)  # ext4 would flush a file that replaces another
+    draft.replace(slot)
+
+
+def _load(slot: Path, name: np.ndarray) -> Stars | None:
+    with suppress(FileNotFoundError), slot.open("rb") as file:
+        *found, n = np.fromfile(file, np.int64, 3)
+        if np.array_equal(found, name):
+            shapes = [((n, *own.shape[1:]), own.dtype) for own in vars(_NO_STARS).values()]
+            return Stars(*(np.fromfile(file, kind, prod(s)).reshape(s) for s, kind in shapes))
+    return None

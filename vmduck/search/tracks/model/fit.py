@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmduck.geometry import GreatCircle, to_radec
+from vmduck.search.tracks.model.angles import frame_angles
 from vmduck.search.tracks.model.density import Coverage, smoothed, stepped
 from vmduck.search.tracks.model.photometry import Photometry, PhotometryPrior
 from vmduck.search.tracks.model.profile import PATH_PRIOR, Profile
 from vmduck.search.tracks.model.proper_motion import ProperMotion
-from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Lane, Stars, frame_angles
+from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Lane, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit, Terms
 
 _CREEP_DEG = 3.0  # how far an end may move in one call

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from vmduck.scoring.cpu.mixture_kernel import vector_exp
+from vmduck.search.tracks.model.stars import by_id
 
 _LEAST_WEIGHT, _MOST = 0.05, 400
 _REACH = 3.5  # sigmas
@@ -19,7 +20,7 @@ def gaussian(residual: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Neighbours:
-    """Weighted points, in order of x. No star is its own neighbour, or it would prove itself."""
+    """Weighted points. No star is its own neighbour, or it would prove itself."""
 
     source_id: np.ndarray
     x: np.ndarray
@@ -36,7 +37,6 @@ class Neighbours:
     ) -> "Neighbours":
         rows = np.argsort(-weight, kind="stable")[:_MOST]
         rows = rows[weight[rows] > _LEAST_WEIGHT]
-        rows = rows[np.argsort(x[rows], kind="stable")]
         return cls(source_id[rows], x[rows], y[rows], weight[rows])
 
     @property
@@ -47,24 +47,28 @@ class Neighbours:
         self, source_id: np.ndarray, x: np.ndarray, y: np.ndarray, sigma: tuple[float, float]
     ) -> np.ndarray:
         """The sum of the others' weighted kernels at each star."""
-        points = np.array([self.x / sigma[0], self.y / sigma[1], self.weight], np.float32)
-        sums = _sums(self.source_id, points, source_id, x / sigma[0], y / sigma[1])
-        return sums / (2 * np.pi * np.prod(sigma))
+        numbers, order = np.arange(1, len(self.x) + 1), np.argsort(self.source_id)
+        points = np.array([self.x / sigma[0], self.y / sigma[1], self.weight, numbers], np.float32)
+        points = points.take(np.argsort(self.x, kind="stable"), axis=1)
+        own = by_id(self.source_id[order], numbers[order], source_id) + np.zeros(len(x))
+        return _sums(points, own, x / sigma[0], y / sigma[1]) / (2 * np.pi * np.prod(sigma))
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"})
-def _sums(
-    ids: np.ndarray, points: np.ndarray, source_id: np.ndarray, x: np.ndarray, y: np.ndarray
-) -> np.ndarray:
-    """The inner loop has no branch, so it runs on vectors. A star with a NaN gets 0."""
-    xs, ys, weights, none = points[0], points[1], points[2], np.float32(0)
-    sums, reach2 = np.zeros(len(x)), np.float32(_REACH**2)
+def _sums(points: np.ndarray, own: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The points are in order of x, and `own` is each star's number among them. A NaN gets 0.
+
+    The inner loop has no branch and only 32-bit values, so it runs on full vectors.
+    """
+    sums, reach2, none = np.zeros(len(x)), np.float32(_REACH**2), np.float32(0)
     for i in range(len(x)):
-        own_x, own_y, total = np.float32(x[i]), np.float32(y[i]), none
+        own_x, own_y, number, total = np.float32(x[i]), np.float32(y[i]), np.float32(own[i]), none
+        a, b = np.searchsorted(points[0], x[i] - _REACH), np.searchsorted(points[0], x[i] + _REACH)
+        xs, ys, weights, numbers = points[0, a:b], points[1, a:b], points[2, a:b], points[3, a:b]
         for k in range(len(xs)):
             dx, dy = xs[k] - own_x, ys[k] - own_y
             distance2 = dx * dx + dy * dy
-            counts = (distance2 < reach2) & (ids[k] != source_id[i])
+            counts = (distance2 < reach2) & (numbers[k] != number)
             kernel = weights[k] * vector_exp(np.float32(-0.5) * distance2)
             total += kernel if counts else none
         sums[i] = total

@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from vmduck.geometry import GreatCircle, to_angles
+from vmduck.geometry import GreatCircle
 from vmduck.search.tracks.astrometry import error_shapes
+from vmduck.search.tracks.model.angles import frame_angles
 from vmduck.search.tracks.model.curves import Axis, Places
 
 ALONG = Axis(-180.0, 2.0, 181)  # the nodes of every curve in phi1, deg
@@ -161,10 +162,6 @@ class Lane:
         return np.column_stack([*middle, np.maximum(reach[1:], reach[:-1]) + 0.6 * step])
 
 
-def frame_angles(frame: GreatCircle, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return to_angles((frame.matrix @ direction.T).T)
-
-
 def by_id(sorted_ids: np.ndarray, values: np.ndarray, source_id: np.ndarray) -> np.ndarray:
     """The values (..., m) of these stars, and 0 for those that have none."""
     if not len(sorted_ids):
@@ -177,7 +174,7 @@ def _east_to_phi1(frame: GreatCircle, direction: np.ndarray) -> tuple[np.ndarray
     """The cosine and sine of the angle from ICRS's east to the frame's."""
     pole = frame.matrix[2]
     cos, sin = pole[2] - direction[:, 2] * (direction @ pole), direction @ [-pole[1], pole[0], 0]
-    size = np.maximum(np.hypot(cos, sin), 1e-300)
+    size = np.maximum(np.sqrt(cos * cos + sin * sin), 1e-300)
     return cos / size, sin / size
 
 

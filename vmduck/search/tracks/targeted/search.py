@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import gumbel_r
 
+from vmduck.search.tracks.model.angles import frame_angles
 from vmduck.search.tracks.model.density import Coverage
 from vmduck.search.tracks.model.fit import (
     LaneStars,
@@ -23,7 +24,7 @@ from vmduck.search.tracks.model.fit import (
     with_track,
 )
 from vmduck.search.tracks.model.significance import score
-from vmduck.search.tracks.model.stars import FramedStars, Stars, frame_angles
+from vmduck.search.tracks.model.stars import FramedStars, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
 from vmduck.search.tracks.targeted.guesses import Target
 from vmduck.search.tracks.whole.growth import LEAST_PROBABILITY
