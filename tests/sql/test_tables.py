@@ -9,6 +9,7 @@ from astropy.coordinates import Galactocentric, SkyCoord
 import vmduck
 from tests.helpers import CENTRES, CLUSTER, QUICK, STREAM, frame, rows
 from vmduck.experiments.injection.recovery import match_truth
+from vmduck.pipeline.cuts import FIDUCIAL_IDS
 
 PATCH = 35600700
 
@@ -63,6 +64,7 @@ def test_fiducial_stars_pass_the_papers_cuts(built, patch):
     keep &= ~((patch.phi.abs() < 2) & (patch.lam.abs() < 2))
     assert (keep & in_disc).sum() > 100
     assert ids(built, "fiducial_stars") == set(patch.source_id[keep & ~in_disc])
+    assert ids(built, FIDUCIAL_IDS) == ids(built, "fiducial_stars")
 
 
 def test_search_regions_are_the_windows_with_enough_stars(built, patch):

@@ -59,7 +59,7 @@ _REGIONS = """
     GROUP BY candidate_id, sr_id HAVING sum(probability) >= min(enough)
 """
 _PATCHES = """
-    SELECT patch_id FROM members JOIN patch_stars USING (source_id)
+    SELECT patch_id FROM members JOIN patch_members USING (source_id)
     GROUP BY candidate_id, patch_id HAVING sum(probability) >= min(enough)
     UNION
     SELECT patch_id FROM track_fits JOIN fitted_pieces USING (fit_id)

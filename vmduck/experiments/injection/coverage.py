@@ -83,8 +83,8 @@ def error_model(con: "DuckDBPyConnection", release: str | None) -> str:
     if release and release.lower() in RELEASES:
         return release.lower()
     query = """
-        SELECT phot_g_mean_mag AS g, pm_error FROM patch_stars
-        WHERE pm_error > 0 AND g IS NOT NULL LIMIT 100000
+        SELECT phot_g_mean_mag AS g, sqrt((pmra_error ** 2 + pmdec_error ** 2) / 2) AS pm_error
+        FROM stars WHERE pm_error > 0 AND g IS NOT NULL LIMIT 100000
     """
     g, measured = floats(con.sql(query).to_arrow_table(), "g", "pm_error").T
     if not len(g):

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from vmduck.pipeline.cuts import FIDUCIAL_IDS
+
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
@@ -32,12 +34,13 @@ PROTOCLUSTER_STARS = """
     WHERE on_line
 """
 
-_LABELS = """
+_LABELS = f"""
     SELECT DISTINCT
         name,
         source_id,
         source_id IN (
-            SELECT source_id FROM fiducial_stars UNION ALL SELECT source_id FROM track_stars
+            SELECT source_id FROM {FIDUCIAL_IDS} SEMI JOIN known_members USING (source_id)
+            UNION ALL SELECT source_id FROM track_stars SEMI JOIN known_members USING (source_id)
         ) AS searchable
     FROM known_members
 """

@@ -6,6 +6,7 @@ the graph, so every build keeps them in step with the results.
 
 from typing import TYPE_CHECKING
 
+from vmduck.pipeline.cuts import FIDUCIAL_IDS
 from vmduck.pipeline.matching.positions import moved, pairs_within
 from vmduck.warehouse.table import Run, Step, Table, quote_text
 
@@ -135,11 +136,11 @@ _BY_ID = """
     FROM stars JOIN reference_stars ON source_id = listed_id
     WHERE catalog = ?
 """
-_NEAREST = """
+_NEAREST = f"""
     SELECT
         ?::VARCHAR AS catalog, probe AS entry, target AS source_id, separation,
         rivals > 1 OR count(*) OVER (PARTITION BY target) > 1 AS ambiguous,
-        target IN (SELECT source_id FROM fiducial_stars SEMI JOIN pairs ON source_id = target)
+        target IN (SELECT source_id FROM {FIDUCIAL_IDS} SEMI JOIN pairs ON source_id = target)
             AS searchable
     FROM (
         SELECT *, count(*) OVER (PARTITION BY probe) AS rivals FROM pairs
@@ -179,7 +180,7 @@ REFERENCES = (
 _VERSION = 1
 CATALOG_STARS_STEP = Step(
     tables=(CATALOG_STARS,),
-    inputs=frozenset({"reference_stars", "stars", "fiducial_stars"}),
+    inputs=frozenset({"reference_stars", "stars", "star_cuts"}),
     settings=frozenset(),
     definition=f"version {_VERSION}",
     per_patch=False,

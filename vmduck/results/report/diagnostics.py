@@ -9,17 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import EngFormatter, ScalarFormatter
 
+from vmduck.pipeline.cuts import CUTS
 from vmduck.results.report.style import COLOURS, INK, MUTED, NARROW, WIDE, blank, dress, legend
 from vmduck.warehouse.snapshot import Snapshot
 
 _MAX_CURVES, _AT_ONCE = 200, 10_000_000  # the latter are stars
-CUTS = {
-    "central": "Within the fiducial radius",
-    "bright": "Magnitude",
-    "in_colour": "Colour",
-    "off_disc": "Off the disc",
-    "moving": "Proper motion",
-}
 
 
 def cut_flow(con: DuckDBPyConnection, snapshot: Snapshot) -> list[tuple[str, int]]:

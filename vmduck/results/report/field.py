@@ -7,12 +7,11 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from vmduck.geometry import GreatCircle, unit_vectors
-from vmduck.results.report.diagnostics import CUTS
+from vmduck.pipeline.cuts import FIDUCIAL_IDS
 
 MAX_DRAWN = 3000
 _COLUMNS = 'source_id, ra, "dec", pmra, pmdec, phot_g_mean_mag, bp_rp'
-# The ids of each table. The view `fiducial_stars` would join every star to its patches first.
-_IDS = {"stars": "stars", "fiducial_stars": f"(FROM star_cuts WHERE {' AND '.join(CUTS)})"}
+_IDS = {"stars": "stars", "fiducial_stars": FIDUCIAL_IDS}
 _PER_PATCH, _MAX_KEPT = 150_000, 2_000_000  # stars of a table that are held in memory
 
 

@@ -98,3 +98,8 @@ class Figures(Mapping[str, Figure]):
 
     def _orbit(self, result: Result, narrow: bool = False) -> Figure:
         return orbit_figure(result, orbit_panels(self.con, result), narrow)
+
+
+def portraits_of(figures: Figures) -> Portraits:
+    """The page shares what the figures have read."""
+    return figures._portraits

@@ -22,9 +22,8 @@ from vmduck.results.report.explorer.map_data import map_data
 from vmduck.results.report.explorer.packing import packed
 from vmduck.results.report.explorer.panel_data import MOST_MEMBERS, panel_data
 from vmduck.results.report.field import MAX_DRAWN
-from vmduck.results.report.figures import Figures
+from vmduck.results.report.figures import Figures, portraits_of
 from vmduck.results.report.orbit_panels import orbit_panels
-from vmduck.results.report.portraits import Portraits
 from vmduck.results.report.results import Result, records
 from vmduck.warehouse.version import VERSION
 
@@ -113,7 +112,7 @@ def render(figures: Figures, drawn: Sequence[Result]) -> str:
 def _data(figures: Figures, drawn: Sequence[Result]) -> dict[str, str]:
     """Packed apart, so that the page unpacks only what is opened."""
     data, n_field = {}, min(_FIELD_STARS // max(len(drawn), 1), MAX_DRAWN)
-    portraits = Portraits(figures.con, figures.snapshot, figures.settings.values)
+    portraits = portraits_of(figures)
     if "sky" in figures:
         data["sky"] = packed(map_data(figures.con, figures.results, *portraits.whole_sky()))
     for result in drawn:
