@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from vmduck.search.tracks.model.stream import StreamFit
 
 START_UP = 10.0  # by the clock: to load the libraries, plan, and sum up
-OF_ORBIT = 1.0  # to fit one candidate, and find its relations
+OF_ORBIT = 2.0  # to fit one candidate, and find its relations
 BUSY_SHARE, BUSY_ALONE = 0.94, 1.4  # of the cores; the cores that a lone patch keeps busy
 
 # For a patch of a million distant stars, and the power of their number with which that grows.

@@ -24,14 +24,10 @@ from vmduck.warehouse.snapshot import Snapshot
 from vmduck.warehouse.table import Run
 from vmduck.warehouse.workspace import SKY, Workspace
 
-_BYTES_PER_STAR = {
-    "patch_members": 5,
-    "star_cuts": 8,
-    "scores": 22,
-    "training_stars": 6,
-}
+_BYTES_PER_STAR = {"patch_members": 5, "star_cuts": 7, "training_stars": 5}
+# A fuller patch adds nothing to these, as its fullest windows are too full to be searched.
+_BYTES_PER_WINDOWED_STAR, _MOST_WINDOWED = {"scores": 22, "roi_stars": 3}, 1_000_000
 _BYTES_PER_TILE_STAR = {"track_fits": 20}  # for each star of its patch
-_OTHER_BYTES_PER_STAR = 0.5
 _TRAINED_SHARE = 1 / 6  # of a patch's stars, near the fiducial region
 _BESIDES_TRAINING = 1.6  # scoring the stars adds to it
 
@@ -90,7 +86,10 @@ def forecast(
     for task in todo:
         name, n = task.partition, plan.stars.get(task.partition, 0)
         sizes = _BYTES_PER_STAR | (_BYTES_PER_TILE_STAR if name in tiles else {})
-        size = n * sum(sizes.get(step, _OTHER_BYTES_PER_STAR) for step in seconds[name])
+        size = sum(
+            n * sizes.get(step, 0) + min(n, _MOST_WINDOWED) * _BYTES_PER_WINDOWED_STAR.get(step, 0)
+            for step in seconds[name]
+        )
         time = sum(seconds[name].values()) / (_busy_cores(machines, []) if name == SKY else cores)
         time += slowness * costs.START_UP * (task is todo[0])
         forecasts.append(Work(name, n, list(seconds[name]), time, size))
