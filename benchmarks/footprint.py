@@ -3,13 +3,16 @@
     python benchmarks/footprint.py --keep DIR [--seed N] [--minutes N] [--set KEY=VALUE]...
 
 The sky is that of `sky.py`, in all 163 patches. It needs Galstreams, Chromium and 45 GB of disk.
-`--minutes` kills the build after that long. Another run goes on from there, and adds up the costs.
+`--minutes` kills the build after that long, as SIGTERM to this script does at once. Another run
+goes on from there, and adds up the costs.
 """
 
 import argparse
 import json
 import shutil
+import signal
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -68,8 +71,12 @@ def built(version, sky, folder, minutes, settings):
         forecast = version.vmduck("build", "-w", workspace, *_LAYOUT, "--dry-run")
         print(forecast.splitlines()[-1], flush=True)
     if not sittings or sittings[-1]["killed"]:
-        options = [*_LAYOUT, *(f"--set={one}" for one in settings)]
-        sittings.append(watched_build(version, workspace, log, *options, kill_after_s=60 * minutes))
+        options, stop = [*_LAYOUT, *(f"--set={one}" for one in settings)], threading.Event()
+        usual = signal.signal(signal.SIGTERM, lambda *_: stop.set())
+        sittings.append(
+            watched_build(version, workspace, log, *options, kill_after_s=60 * minutes, stop=stop)
+        )
+        signal.signal(signal.SIGTERM, usual)
         record.write_text(json.dumps(sittings, indent=1))
     if sittings[-1]["killed"]:
         sys.exit("The build is not finished. Run this again to go on.")

@@ -54,8 +54,13 @@ class Usage:
             return []
 
 
-def watched_build(version, workspace, log, *options, kill_after_s=float("inf"), verb="build"):
-    """Each line of the build's stderr is added to `log`, after the seconds since it started."""
+def watched_build(
+    version, workspace, log, *options, kill_after_s=float("inf"), stop=None, verb="build"
+):
+    """Each line of the build's stderr is added to `log`, after the seconds since it started.
+
+    Setting the event `stop` kills it too.
+    """
     started = time.monotonic()
     command = ["-m", "vmduck", verb, "-w", workspace, *options]
     process = version.start(*command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
@@ -65,7 +70,7 @@ def watched_build(version, workspace, log, *options, kill_after_s=float("inf"), 
     try:
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             usage.sample(now := time.monotonic() - started)
-            if killed := now >= kill_after_s:
+            if killed := now >= kill_after_s or bool(stop and stop.is_set()):
                 usage.kill()
                 ended = os.wait4(process.pid, 0)
                 break
