@@ -39,6 +39,19 @@ def moving(pm, share):
     )
 
 
+@pytest.mark.parametrize("abreast", [1, 5])
+def test_a_lanes_cones_hold_it(abreast):
+    rng = np.random.default_rng(abreast)
+    for origin, pole in rng.uniform([0, -90], [360, 90], (10, 2, 2)):
+        path, reach = rng.normal(0, 1, ALONG.size).cumsum(), rng.uniform(2, 12, ALONG.size)
+        lane = Lane(GreatCircle(tuple(origin), tuple(pole)), -9.0, 20.0, path, reach)
+        stars = unit_vectors(*to_radec(rng.normal(size=(50_000, 3))))
+        ra, dec, radius = lane.cones(1.0, abreast).T
+        held = stars[lane.holds(stars)] @ unit_vectors(ra, dec).T > np.cos(np.radians(radius))
+        assert len(held) > 100
+        assert held.any(axis=1).all()
+
+
 @pytest.fixture(scope="module")
 def scattered(tmp_path_factory):
     rng, n, folder = np.random.default_rng(0), 60_000, tmp_path_factory.mktemp("lanes") / "w"

@@ -111,7 +111,7 @@ class AllStars:
                 stretch = replace(lane, start=start, end=end)
                 given = {"parallax": wanted.greatest_parallax, "share": wanted.share}
                 given |= dict(zip(_MOTIONS, wanted.motions(stretch.steps(1.0)), strict=True))
-                for batch in self._around(con, stretch.cones(1.0), given):
+                for batch in self._around(con, stretch.cones(1.0, abreast=5), given):
                     rows = pa.table(batch)
                     inside = stretch.holds(direction := directions(rows))
                     rows = rows.take(inside)

@@ -13,7 +13,7 @@ from vmduck.search.tracks.model.fit import LaneStars, from_members
 from vmduck.search.tracks.model.photometry import Photometry, PhotometryPrior
 from vmduck.search.tracks.model.significance import best_amplitude, evidence
 from vmduck.search.tracks.model.stars import Stars
-from vmduck.search.tracks.model.stream import StreamFit
+from vmduck.search.tracks.model.stream import StreamFit, among
 from vmduck.search.tracks.whole.assembly import Detection, assemble
 from vmduck.search.tracks.whole.breadth import Breadth
 from vmduck.search.tracks.whole.follower import Follower
@@ -248,6 +248,23 @@ def test_a_slight_excess_over_very_many_stars_is_put_down_to_the_flows():
 
     # By counts alone, ten times the members in a hundred times the field would do as well.
     assert found(600, 8) > 3 * found(60_000, 80) > 0
+
+
+def test_a_fit_is_as_if_its_rivals_were_in_every_stars_background():
+    rng = np.random.default_rng(4)
+    own, other = stream(rng, 6), stream(rng, 12, path=(0, 0.05, 0), width=0.6)
+    stars, first = as_stars(np.vstack([own, other, field(rng)])), as_stars(own).take(own[:, 0] < 0)
+    p = np.full(len(first), 0.8)
+    start = StreamFit(from_members(first, p, 0.3, 0.2, LIMITS), 50, first, p)
+    rivals = [from_members(as_stars(other), np.ones(len(other)), 0.6, 0.2, LIMITS)]
+
+    def fitted(stars, rivals):
+        follow = Follower(lambda lane: stars.take(lane.holds(stars.direction)), 20.0, 0.5, 36.0)
+        return follow((start, rivals))[0]
+
+    got, wanted = fitted(stars, rivals), fitted(among(rivals, stars), [])
+    assert got.score == pytest.approx(wanted.score) != fitted(stars, []).score
+    np.testing.assert_allclose(got.p, wanted.p)
 
 
 def test_a_step_of_growth_must_beat_its_margin():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from vmduck.search.tracks.guided.flanks import score_over_flanks
 from vmduck.search.tracks.guided.guide import DISTANCES_KPC, USUAL_FEH, Guide, Orbits, sun_velocity
 from vmduck.search.tracks.model.fit import maximised, start_like
 from vmduck.search.tracks.model.stars import ALONG, FramedStars, Lane, Stars
-from vmduck.search.tracks.model.stream import Stream, StreamFit
-from vmduck.search.tracks.whole.follower import among, grown
+from vmduck.search.tracks.model.stream import Stream, StreamFit, among
+from vmduck.search.tracks.whole.follower import grown
 
 _TRIED, _STEPS = 3, 5  # of the distances, the ones that suit the members' traits best
 
@@ -33,7 +32,7 @@ class GuidedFollower:
         start = replace(first, stream=stream)
         if not (fit := grown(start, rivals, self.read, self.max_gap, self.min_speed)):
             return []
-        score = score_over_flanks(fit.stream, partial(among, rivals, self.read))
+        score = score_over_flanks(fit.stream, lambda lane: among(rivals, self.read(lane)))
         return [replace(fit, score=score, stream=replace(fit.stream, guide=None))]
 
 

@@ -1,6 +1,6 @@
 """Fit a stream by expectation-maximisation, against a fixed background."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +12,9 @@ from vmduck.search.tracks.model.density import Coverage, smoothed, stepped
 from vmduck.search.tracks.model.photometry import Photometry, PhotometryPrior
 from vmduck.search.tracks.model.profile import PATH_PRIOR, Profile
 from vmduck.search.tracks.model.proper_motion import ProperMotion
+from vmduck.search.tracks.model.significance import core_rows
 from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Lane, Stars
-from vmduck.search.tracks.model.stream import Stream, StreamFit, Terms
+from vmduck.search.tracks.model.stream import Stream, StreamFit, Terms, among
 
 _CREEP_DEG = 3.0  # how far an end may move in one call
 _NEGLIGIBLE_ODDS = 5e-4
@@ -23,14 +24,17 @@ _ANCHOR = 1e4  # the precision that holds the distance offset at 0 where φ₁ i
 
 @dataclass(frozen=True)
 class LaneStars:
-    """The stars of a lane, in its frame."""
+    """The stars of a lane, in its frame. Rivals join the background of those that get weighed."""
 
-    stars: FramedStars
+    stars: FramedStars  # without the rivals
     coverage: Coverage
     comoving: FramedStars  # those whose motion the stream could come to have
+    rivals: Sequence[Stream]
 
     @classmethod
-    def of(cls, lane: Lane, stars: Stars, known: StreamFit) -> "LaneStars":
+    def of(
+        cls, lane: Lane, stars: Stars, known: StreamFit, rivals: Sequence[Stream] = ()
+    ) -> "LaneStars":
         framed, motion = stars.seen_from(lane.frame), known.stream.motion
         coverage = Coverage.of(lane, framed, 1 - known.chance_of(framed.source_id))
 
@@ -38,7 +42,12 @@ class LaneStars:
             variances = [block.at.of(curve.variance) for curve in motion.mean]
             return [_moves_with(motion, block, 0.03, variances)]
 
-        return cls(framed, coverage, framed.take(framed.in_blocks(comoving)[0]))
+        alike = framed.take(framed.in_blocks(comoving)[0])
+        return cls(framed, coverage, among(rivals, alike), rivals)
+
+    def core(self, stream: Stream, bins: np.ndarray) -> FramedStars:
+        """The stars that are evidence for a stream, in a mask of the bins."""
+        return among(self.rivals, self.stars.take(core_rows(stream, self.stars, bins)))
 
     def exposure(self, stream: Stream) -> np.ndarray:
         return self.coverage.along(stream.profile.path.mean, stream.profile.widths)

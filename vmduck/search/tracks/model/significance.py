@@ -15,6 +15,7 @@ from numba import njit
 from scipy.optimize import brentq
 
 from vmduck.search.tracks.model.alignment import ln_alignment
+from vmduck.search.tracks.model.curves import Places
 from vmduck.search.tracks.model.stars import FramedStars
 from vmduck.search.tracks.model.stream import Stream
 
@@ -50,15 +51,21 @@ def evidence(stream: Stream, stars: FramedStars, bins: np.ndarray) -> float:
         terms = stream.terms(block)
         return [stream.density[block.bin] * terms.prior_odds, terms.pm_ratio]
 
-    bins, profile = bins & (stream.density > 0), stream.profile
-    core = np.abs(profile.residuals(stars)) < CORE * stars.at.of(profile.widths)
-    odds, ratio = stars.in_blocks(weighed, np.flatnonzero(core & bins[stars.bin]))
+    bins = bins & (stream.density > 0)
+    odds, ratio = stars.in_blocks(weighed, core_rows(stream, stars, bins))
     odds *= best_amplitude(odds, ratio)
     if (gain := ln_likelihood(odds, ratio)) <= 0:
         return gain
     beneath = (odds * ratio / (1 + odds * ratio)).sum() ** 2 / (2 * gain)
     stretches = max(np.count_nonzero(bins) / _ALIKE_DEG, 1)
     return float(gain / (1 + _BACKGROUND_ERROR**2 * beneath / stretches))
+
+
+def core_rows(stream: Stream, stars: FramedStars, bins: np.ndarray) -> np.ndarray:
+    """The stars that `evidence` weighs."""
+    rows = np.flatnonzero((bins & (stream.density > 0))[stars.bin])
+    at, profile = Places(stars.node[rows], stars.share[rows]), stream.profile
+    return rows[np.abs(stars.phi2[rows] - at.of(profile.path.mean)) < CORE * at.of(profile.widths)]
 
 
 def ln_likelihood(odds: np.ndarray, ratio: np.ndarray) -> float:

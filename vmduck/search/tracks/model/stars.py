@@ -152,14 +152,17 @@ class Lane:
         """Even values of phi1 from end to end, at most `spacing` apart."""
         return np.linspace(self.start, self.end, int((self.end - self.start) / spacing) + 2)
 
-    def cones(self, spacing: float) -> np.ndarray:
-        """(m, 3): the RA, Dec and radius of cones that together hold it."""
-        phi1 = self.steps(spacing)
+    def cones(self, spacing: float, abreast: int = 1) -> np.ndarray:
+        """(m, 3): the RA, Dec and radius of cones that hold it. More `abreast` fit closer."""
+        bends = ALONG.nodes[(self.start < ALONG.nodes) & (ALONG.nodes < self.end)]
+        phi1 = np.union1d(self.steps(spacing), bends)
         at = ALONG.place(phi1)
         path, reach = at.of(self.path), at.of(self.reach)
         step = np.hypot(np.diff(phi1), np.abs(np.diff(path)) + np.abs(np.diff(reach)))
-        middle = self.frame.to_sky((phi1[1:] + phi1[:-1]) / 2, (path[1:] + path[:-1]) / 2)
-        return np.column_stack([*middle, np.maximum(reach[1:], reach[:-1]) + 0.6 * step])
+        phi2 = path + np.outer(np.linspace(-1, 1, 2 * abreast + 1)[1::2], reach)
+        middle = self.frame.to_sky((phi1[1:] + phi1[:-1]) / 2, (phi2[:, 1:] + phi2[:, :-1]) / 2)
+        radius = np.maximum(reach[1:], reach[:-1]) / abreast + 0.6 * step
+        return np.stack(np.broadcast_arrays(*middle, radius), axis=-1).reshape(-1, 3)
 
 
 def by_id(sorted_ids: np.ndarray, values: np.ndarray, source_id: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """A stream: a density along its great circle, and a factor for each feature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Lane, Sta
 # The distance modulus changes by about 0.03 mag a degree along a typical halo orbit.
 _DISTANCE_PRIOR = CurvePrior(ALONG, ((1.0, 35.0),))
 _MAX_PHI1_DEG, _MAX_PHI2_DEG = 178.0, 60.0
+_Stars = TypeVar("_Stars", bound=Stars)
 
 
 class Terms(NamedTuple):
@@ -132,7 +134,7 @@ class Stream:
             components, odds, odds * density["profile"], density["motion"] / stars.pm_density
         )
 
-    def added_to_background(self, stars: Stars) -> Stars:
+    def added_to_background(self, stars: _Stars) -> _Stars:
         def factors(block: Stars) -> tuple[np.ndarray, np.ndarray]:
             near = block.seen_from(self.frame)
             terms, density = self.terms(near), self.density[near.bin]
@@ -145,6 +147,13 @@ class Stream:
         of_traits[rows] *= on_traits
         of_pm[rows] *= on_pm
         return replace(stars, trait_density=of_traits, pm_density=of_pm)
+
+
+def among(rivals: Sequence[Stream], stars: _Stars) -> _Stars:
+    """The stars, with these streams in their background."""
+    for rival in rivals:
+        stars = rival.added_to_background(stars)
+    return stars
 
 
 @dataclass(frozen=True)

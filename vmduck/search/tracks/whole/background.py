@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from vmduck.scoring.strata import Sample, stratified_densities
-from vmduck.search.tracks.model.stars import BINS, FramedStars, Stars
+from vmduck.search.tracks.model.angles import frame_angles
+from vmduck.search.tracks.model.stars import ALONG, BINS, FramedStars, Stars
 from vmduck.search.tracks.model.stream import Stream, StreamFit
 
 MIN_STARS = 300  # to fit a background
@@ -42,9 +43,7 @@ def with_background(
     p = known.chance_of(framed.source_id)
     field = even & (rng.random(len(framed)) >= p)
     for other in (stream, *rivals):
-        clear = field & (
-            flank if other is stream else ~_in_strip(other, framed.seen_from(other.frame))
-        )
+        clear = field & (flank if other is stream else ~_in_strip(other, framed))
         field = clear if clear.sum() > max(_LEAST_FLANK * even.sum(), MIN_STARS) else field
     surface, excess = _surface_density(framed, residual, chance)
     field &= rng.random(len(framed)) * excess < 2  # a cluster must not pass for the field
@@ -85,9 +84,11 @@ def with_background(
     return filled.take(~np.isnan(of_pm))
 
 
-def _in_strip(stream: Stream, stars: FramedStars) -> np.ndarray:
-    reach = np.maximum(_STRIP * stars.at.of(stream.profile.widths), _NARROWEST_STRIP)
-    return np.abs(stream.profile.residuals(stars)) < reach
+def _in_strip(stream: Stream, stars: Stars) -> np.ndarray:
+    phi1, phi2 = frame_angles(stream.frame, stars.direction)
+    at = ALONG.place(phi1)
+    reach = np.maximum(_STRIP * at.of(stream.profile.widths), _NARROWEST_STRIP)
+    return np.abs(phi2 - at.of(stream.profile.path.mean)) < reach
 
 
 def _usable(stars: Stars) -> Stars:

@@ -36,14 +36,14 @@ class Census:
         crowding = float(np.average(first.members.surface_density, weights=first.p))
 
         def view(now: StreamFit) -> LaneStars:
+            if not _faithful(first, now):
+                raise _Failed
             lane = now.stream.lane(_FLANK, AHEAD)
             stars, kept = self.read(lane, Wanted.along(lane, now.stream, crowding))
-            if len(stars) < 2 * MIN_STARS or not _faithful(first, now):
+            if len(stars) < 2 * MIN_STARS:
                 raise _Failed
             stars = with_background(stars, kept, now, rivals, seed=self.seed, threads=self.threads)
-            for rival in rivals:
-                stars = _standing_in(rival, now.stream).added_to_background(stars)
-            return LaneStars.of(lane, stars, now)
+            return LaneStars.of(lane, stars, now, [_standing_in(one, now.stream) for one in rivals])
 
         try:
             lanes = [view(_widened(first, PhotometryPrior.like(first.members.g)))]

@@ -55,21 +55,13 @@ def grown(
 ) -> StreamFit | None:
     def view(now: StreamFit) -> LaneStars:
         lane = now.stream.lane(_FLANK_DEG, AHEAD)
-        return LaneStars.of(lane, among(rivals, read, lane), now)
+        return LaneStars.of(lane, read(lane), now, rivals)
 
     if not (result := grow(start, view, max_gap)):
         return None
     fit, _ = result
     speed = np.average(np.hypot(*fit.stream.points(BINS)[2:]), weights=fit.stream.density)
     return fit if speed >= min_speed else None
-
-
-def among(rivals: Sequence[Stream], read: Callable[[Lane], Stars], lane: Lane) -> Stars:
-    """A lane's stars, with the rivals in their background."""
-    stars = read(lane)
-    for rival in rivals:
-        stars = rival.added_to_background(stars)
-    return stars
 
 
 def _halves(whole: StreamFit) -> list[StreamFit]:

@@ -54,9 +54,8 @@ def grow(
         start = StreamFit(reframed(stream, members, p), 0.0, members, p)
         if remaining:
             del lane_stars  # before the next is read
-    return StreamFit(
-        stream, score(stream, lane_stars.stars), members, p, lane_stars.exposure(stream)
-    ), lane_stars
+    own = score(stream, lane_stars.core(stream, stream.density > 0))
+    return StreamFit(stream, own, members, p, lane_stars.exposure(stream)), lane_stars
 
 
 def _room(stream: Stream, lane_stars: LaneStars, side: int) -> bool:
@@ -82,7 +81,8 @@ def _extended(
     bins = np.flatnonzero(beyond & (np.abs(BINS - end) < AHEAD))[::side]
     for trial in _continuations(stream, lane_stars, bins, max_gap):
         if (longer := refine(trial, lane_stars, 4)) and stream.ln_prior - longer.ln_prior < _KINK:
-            gain = evidence(longer, lane_stars.stars, beyond) - max(longer.cost - stream.cost, 0)
+            gain = evidence(longer, lane_stars.core(longer, beyond), beyond)
+            gain -= max(longer.cost - stream.cost, 0)
             if gain > margin and np.ptp(longer.ends) > np.ptp(stream.ends):
                 return longer
     return None
