@@ -75,8 +75,7 @@ def test_every_combination_is_used_equally_and_impossible_ones_are_left_out(capl
 def test_an_unknown_release_is_told_from_its_errors(release):
     spec = StreamSpec("s", 150, 35, 0, 10, 0.2, 9, (5, 5), 200)
     con = duckdb.connect()
-    stars = con.from_arrow(make_stream(spec, seed=0, release=release))
-    stars.select("*, pmra_error AS pm_error").create("patch_stars")
+    con.from_arrow(make_stream(spec, seed=0, release=release)).create("stars")
     assert (error_model(con, None), error_model(con, "DR3")) == (release, "dr3")
 
 

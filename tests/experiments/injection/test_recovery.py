@@ -13,7 +13,10 @@ def con():
     """Stars 0 to 3 fail the cuts. Ids from 100 belong to the field."""
     con = new_connection(search_graph())
     con.execute("""
-        CREATE TABLE fiducial_stars AS SELECT range AS source_id FROM range(4, 50);
+        CREATE TABLE star_cuts AS SELECT
+            1 AS patch_id, range AS source_id, range >= 4 AS central, range < 50 AS bright,
+            true AS in_colour, true AS off_disc, true AS moving
+        FROM range(60);
         CREATE TABLE track_stars AS SELECT range AS source_id FROM range(4, 60);
         CREATE TABLE streams (stream_id INT, sigma DOUBLE, significant BOOL);
         INSERT INTO streams VALUES (1, 20, true), (2, 10, true), (3, 8, false);

@@ -3,6 +3,7 @@ import pytest
 
 from vmduck.catalogs.reading import read_catalog
 from vmduck.errors import VmduckError
+from vmduck.pipeline.cuts import CUTS
 from vmduck.results.crossmatch.files import object_rows, star_rows
 from vmduck.warehouse.progress import Reporter
 
@@ -18,7 +19,8 @@ def test_the_box_holds_663_of_price_whelan_and_bonacas_stars(tables, data):
 def test_purity_and_completeness_at_the_files_epoch(tables, tmp_path):
     ids = [1, 2, 3, 4, 5, 6]
     tables.put("stars", {"source_id": ids, "ra": ids, "dec": 0, "pmra": 0, "pmdec": 200})
-    tables.put("fiducial_stars", {"source_id": [1, 2, 3]})
+    cuts = dict.fromkeys(CUTS, True) | {"bright": [k <= 3 for k in ids]}
+    tables.put("star_cuts", {"source_id": ids} | cuts)
     members = {"candidate_id": 1, "source_id": ids[1:], "probability": [1, 1, 0.1, 1, 1]}
     tables.put("candidate_members", members)
     path = tmp_path / "old.csv"  # the ids are of another catalogue
