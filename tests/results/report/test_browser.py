@@ -1,6 +1,7 @@
 """The page in Chromium, with its network off."""
 
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -21,6 +22,16 @@ PIXEL = """([name, x, y]) => {
   return [box.left + x_scale.compute(x), box.top + y_scale.compute(y)];
 }"""
 ON_MAP = "page.map.layers.results.data_source.data"
+BUNDLE = """SELECT 'Neighbour ' || k, 't' || k, point, ra, dec - 1 - k / 50
+    FROM candidate_tracks, range(12) AS own(k)"""
+NAME_BOXES = """() => [...Bokeh.index].filter((view) => view.model.name === "positions")
+  .flatMap(({ model, frame }) => {
+    const { x, y, text } = model.get_one("names").data, { x_scale, y_scale } = frame;
+    const pen = document.createElement("canvas").getContext("2d");
+    pen.font = "11px helvetica";
+    return text.map((own, i) =>
+      [x_scale.compute(x[i]), y_scale.compute(y[i]), pen.measureText(own).width]);
+  })"""
 SELECTED = """() => page.panels.plots.flatMap((plot) => plot.renderers
   .filter((one) => one.data_source?.name === "members")
   .map((one) => one.data_source.selected.indices.length))"""
@@ -34,7 +45,7 @@ def report(built, tmp_path_factory):
     vmduck.orbits(folder, quiet=True)
     figures = vmduck.figures(folder)
     name = f"'{HOSTILE}' AS name, 't' AS track"
-    track = f"SELECT {name}, point, ra, dec + 1 AS dec FROM candidate_tracks"
+    track = f"SELECT {name}, point, ra, dec + 1 AS dec FROM candidate_tracks UNION ALL {BUNDLE}"
     replace(figures.con, "known_tracks", track)
     match = f"SELECT {name}, 'candidate' AS kind, 1 AS result_id, 'known' AS label"
     replace(figures.con, "known_matches", match)
@@ -162,6 +173,14 @@ def test_a_shared_link_opens_linked_panels_with_exact_ids(visit, built):
     assert len(counts) >= 5 and set(counts) == {chosen.sum()}
     page.click("[name=clear]")
     page.locator("textarea").wait_for(state="hidden")
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_names_of_known_tracks_do_not_cover_each_other(visit, width):
+    page = visit("#candidate-1", width)
+    page.wait_for_function(f"() => ({NAME_BOXES})().length > 1")
+    for (x, y, one), (u, v, other) in combinations(page.evaluate(NAME_BOXES), 2):
+        assert abs(x - u) > (one + other) / 2 or abs(y - v) > 11
 
 
 def test_the_page_fits_a_phone(visit):

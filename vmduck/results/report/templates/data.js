@@ -32,9 +32,3 @@ function columnFrom(bytes, count, width, decimals, gaps) {
 
 // Bokeh's way to name a column of a source, for each of these arguments.
 const fields = (...names) => Object.fromEntries(names.map((name) => [name, { field: name }]));
-
-// Names as a glyph of text, which Bokeh never reads as markup or TeX.
-const NAME_STYLE = {
-  text_font_size: "11px", text_align: "center", text_baseline: "middle",
-  background_fill_color: "white", background_fill_alpha: 0.7, padding: 1,
-};

@@ -67,7 +67,7 @@ class SkyMap {
     this.add("known", "multi_line", { ...lines, line_color: "#009e73", line_dash: "dashed", line_alpha: 0.7 });
     this.add("objects", "scatter", { ...points, marker: "diamond", size: 9, fill_alpha: 0, line_color: "#1f2933" });
     this.add("results", "multi_line", styled);
-    this.add("names", "text", { ...points, ...fields("text", "text_color"), ...NAME_STYLE });
+    this.add("names", "text", NAME_GLYPH);
     for (const [layers, tooltips] of [
       [["results"], [["Result", "@about"], ["Significance", "@significance"]]],
       [["known", "objects"], [["Known", "@name"]]],
@@ -77,11 +77,7 @@ class SkyMap {
     }
     this.plot.on_event("tap", ({ sx, sy }) => this.open(sx, sy));
     this.plot.on_event("reset", () => this.fit());
-    const later = () => {
-      clearTimeout(this.timer);
-      this.timer = setTimeout(() => this.annotate(), 60);
-    };
-    for (const range of [this.plot.x_range, this.plot.y_range]) range.change.connect(later);
+    whenSettled(this.plot, () => this.view && this.annotate());
     for (const side of ["inner_width", "inner_height"]) {
       this.plot.properties[side].change.connect(() => setTimeout(() => this.view && this.fit(this.limits)));
     }
@@ -139,14 +135,6 @@ class SkyMap {
     if (this.view) this.annotate();
   }
 
-  // The points of a line that are in view, each with its place in pixels.
-  inView({ x, y }) {
-    const { x_scale, y_scale, bbox } = this.view.frame;
-    return x
-      .map((_, i) => ({ x: x[i], y: y[i], sx: x_scale.compute(x[i]), sy: y_scale.compute(y[i]) }))
-      .filter(({ sx, sy }) => sx > 22 && sx < bbox.width - 50 && sy > 10 && sy < bbox.height - 10);
-  }
-
   // Open the result under a click or a finger. A candidate wins over a stream that it covers.
   open(sx, sy) {
     const { x_scale, y_scale } = this.view.frame;
@@ -172,37 +160,23 @@ class SkyMap {
     const grid = frame.graticule.filter((line) => line.value % step === 0);
     this.fill("grid", columnsOf(grid));
 
-    const names = { x: [], y: [], text: [], text_color: [] }, taken = [];
-    const write = (text, colour, places, above = 0) => {
-      const half = 3.3 * text.length + 3;
-      const place = places.find(({ sx, sy }) =>
-        taken.every(([x, y, other]) => Math.abs(sx - x) > half + other || Math.abs(sy - above - y) > 15));
-      if (!place) return;
-      taken.push([place.sx, place.sy - above, half]);
-      const entry = { x: place.x, y: y_scale.invert(place.sy - above), text, text_color: colour };
-      for (const key in names) names[key].push(entry[key]);
-    };
+    const names = new Names(this.view.frame);
     const [longitude, latitude] = form.frame.value === "galactic" ? ["l", "b"] : ["RA", "Dec"];
     for (const line of grid) {
       // Where the equator is in view, meridians are named on it. Else, near the lower edge.
-      const points = this.inView(line), wanted = frame.whole && y_scale.compute(0) < bbox.height ? y_scale.compute(0) + 10 : bbox.height;
+      const points = names.inView(line), wanted = frame.whole && y_scale.compute(0) < bbox.height ? y_scale.compute(0) + 10 : bbox.height;
       points.sort(line.meridian ? (a, b) => Math.abs(a.sy - wanted) - Math.abs(b.sy - wanted) : (a, b) => a.sx - b.sx);
       const words = `${line.meridian ? longitude : latitude} ${line.value}°`.replace("-", "−");
-      if (line.value || line.meridian || !frame.whole) write(words, "#7b8490", points.slice(0, 1));
+      if (line.value || line.meridian || !frame.whole) names.write(words, "#7b8490", points.slice(0, 1));
     }
     const named = [
       ...this.shown.filter((row) => row.layer === "candidate").map((row) => [row, row.known ? `${row.name}: ${row.known}` : row.name, "#1f2933"]),
       ...this.shown.filter((row) => row.layer !== "candidate").map((row) => [row, row.name, "#b84f00"]),
-      ...(form.known.checked ? frame.known : []).map((line) => [line, line.name, "#006b4e"]),
+      ...(form.known.checked ? frame.known : []).map((line) => [line, line.name, KNOWN_NAME_COLOUR]),
       ...(form.objects.checked ? frame.objects.name : []).map((name, i) => [{ x: [frame.objects.x[i]], y: [frame.objects.y[i]] }, name, "#5d6773"]),
     ];
-    const most = taken.length + Math.min(MOST_NAMES, (bbox.width * bbox.height) / 12000);
-    for (const [line, text, colour] of form.names.checked ? named : []) {
-      if (taken.length >= most) break;
-      const points = this.inView(line);
-      const places = [0.5, 0.25, 0.75, 0].map((share) => points[Math.floor(share * points.length)]);
-      if (points.length) write(text.slice(0, 28), colour, places, 11);
-    }
-    this.fill("names", names);
+    const most = names.taken.length + Math.min(MOST_NAMES, (bbox.width * bbox.height) / 12000);
+    for (const entry of form.names.checked ? named : []) if (names.taken.length < most) names.along(...entry);
+    this.fill("names", names.data);
   }
 }

@@ -36,15 +36,10 @@ function emptyPlot(panel, options) {
 function addMarks(plot, panel) {
   if (panel.image) addImage(plot, panel);
   const items = [];
-  for (const { glyph, data, style, label, name } of panel.marks) {
+  for (const { glyph, data, style, label } of panel.marks) {
     const source = new Bokeh.ColumnDataSource({ data });
     const renderer = plot[glyph]({ ...fields(...Object.keys(data)), ...style, source });
     if (label && panel.legend) items.push(new Bokeh.LegendItem({ label: { value: label }, renderers: [renderer] }));
-    if (name) {
-      const drawn = data.x.map((_, i) => i).filter((i) => data.x[i] === data.x[i]), i = drawn[drawn.length >> 2];
-      const words = new Bokeh.ColumnDataSource({ data: { x: [data.x[i]], y: [data.y[i]], text: [name] } });
-      plot.text({ ...fields("x", "y", "text"), ...NAME_STYLE, text_color: "#006b4e", y_offset: -9, source: words });
-    }
   }
   if (items.length) {
     const style = { border_line_color: null, label_text_font_size: "11px", padding: 0, margin: 0, spacing: 8 };
@@ -105,8 +100,20 @@ class Panels {
     plot.add_tools(...tools.map(([, tool]) => tool));
     this.tools.push([plot.toolbar, Object.fromEntries(tools)]);
     this.plots.push(addMarks(plot, panel));
+    this.addNames(plot, panel.marks.filter((mark) => mark.name));
     this.boxes.push(box);
     return plot;
+  }
+
+  addNames(plot, marks) {
+    if (!marks.length) return;
+    const source = new Bokeh.ColumnDataSource({ name: "names", data: new Names().data });
+    plot.text({ ...NAME_GLYPH, source });
+    whenSettled(plot, async () => {
+      const names = new Names((await this.ready).find_one(plot)?.frame);
+      for (const { data, name } of names.frame ? marks : []) names.along(data, name, KNOWN_NAME_COLOUR);
+      source.data = names.data;
+    });
   }
 
   addStars(plot, x, y) {
