@@ -1,5 +1,7 @@
 """Whole candidates, from files to tables."""
 
+import shutil
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -72,9 +74,19 @@ def test_a_stream_is_followed_beyond_its_patches_and_between_them(tmp_path):
 
 
 def test_a_weak_fit_keeps_to_the_searched_stars(copy):
-    vmduck.build(copy, patches=CENTRES, settings={"growth.all_stars_above": 1000})
+    result = vmduck.build(copy, patches=CENTRES, settings={"growth.all_stars_above": 1000})
+    assert "refit" not in " ".join(result.warnings)
     assert rows(copy, "SELECT all_stars FROM candidates") == [(False,)]
     assert not rows(copy, "FROM candidate_members ANTI JOIN track_stars USING (source_id)")
+
+
+def test_a_refit_that_fails_is_reported(copy, monkeypatch):
+    monkeypatch.setattr("vmduck.pipeline.stages.lanes._MOST_STARS", 1)
+    shutil.rmtree(copy / "checkpoints")
+    result = vmduck.build(copy, patches=CENTRES, settings={"growth.all_stars_above": 9})
+    assert rows(copy, "SELECT all_stars FROM candidates") == [(False,)]
+    assert "every kind failed for 1 of 1 candidates" in " ".join(result.warnings)
+    assert "It lacks the members outside" in vmduck.report(copy).read_text()
 
 
 @pytest.mark.slow

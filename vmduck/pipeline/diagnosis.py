@@ -43,8 +43,26 @@ def warnings_for(snapshot: Snapshot, values: Mapping[str, Any]) -> list[str]:
     return [
         *(f"{_listed(list(own))}: {_merged(list(own.values()))}" for own in alike.values()),
         *scaling_warnings(snapshot.manifest, values),
+        *_not_refitted(snapshot, values["growth.all_stars_above"]),
         *set_aside_warnings(snapshot, values),
     ]
+
+
+def _not_refitted(snapshot: Snapshot, above: float) -> Iterator[str]:
+    if not snapshot.is_complete("candidates"):
+        return
+    query = """
+        SELECT countif(NOT all_stars AND significance > ?), count(*)
+        FROM candidates WHERE found_by = 'blind'
+    """
+    with snapshot.connect(["candidates"]) as con:
+        ((failed, total),) = con.execute(query, [above]).fetchall()
+    if failed:
+        yield (
+            f"The refit to stars of every kind failed for {failed} of {total} candidates, so they "
+            "lack the members outside the search's cuts; see `candidates.all_stars`. Their tracks "
+            "have too many or too few stars near them, or that fit lost the stream."
+        )
 
 
 def _merged(messages: list[str]) -> str:
