@@ -110,8 +110,10 @@ class Panels {
     const source = new Bokeh.ColumnDataSource({ name: "names", data: new Names().data });
     plot.text({ ...NAME_GLYPH, source });
     whenSettled(plot, async () => {
-      const names = new Names((await this.ready).find_one(plot)?.frame);
-      for (const { data, name } of names.frame ? marks : []) names.along(data, name, KNOWN_NAME_COLOUR);
+      const view = (await this.ready).find_one(plot);
+      if (!view) return; // another result has been opened
+      const names = new Names(view.frame);
+      for (const { data, name } of marks) names.along(data, name, KNOWN_NAME_COLOUR);
       source.data = names.data;
     });
   }
